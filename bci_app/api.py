@@ -1,0 +1,29 @@
+"""The names that other programs may rely on; see docs/api.md."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from calibration import engine, training
+from calibration.decisions import Decision
+from calibration.model import Model, load_model
+from drivers.errors import UserError
+from drivers.files.reading import read_recording
+
+__all__ = ["Decision", "Model", "UserError", "load_model", "replay", "train"]
+
+
+def train(
+    decoder: str,
+    files: Sequence[Path | str],
+    *,
+    settings: Mapping[str, Any] | None = None,
+    marker_map: Mapping[str, str] | None = None,
+) -> Model:
+    """As `bci train`, but the model is returned and not saved."""
+    return training.train(training.Job(decoder, [Path(file) for file in files], settings or {}, marker_map or {}))
+
+
+def replay(file: Path | str, model: Model, *, marker_map: Mapping[str, str] | None = None) -> list[Decision]:
+    """As `bci replay`."""
+    return engine.decisions_of(engine.mapped_for(model, read_recording(file), marker_map), model)

@@ -1,0 +1,1 @@
+"""The `bci` command. Heavy modules are imported inside the commands, so that `--help` is quick."""

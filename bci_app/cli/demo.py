@@ -1,0 +1,66 @@
+"""`bci demo`."""
+
+import tempfile
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from bci_app.cli import options
+from bci_app.cli.wording import model_lines, run_lines
+
+if TYPE_CHECKING:
+    from bci_app.gui.participant import ParticipantWindow
+    from bci_app.session.demo import Demo
+
+
+@click.command()
+@click.argument("name", default="cursor")
+@click.option("--headless", is_flag=True, help="No window, and as fast as possible.")
+@click.option("--root", type=options.PATH, metavar="DIR", help="The study folder; a temporary one by default.")
+@options.monitor
+@options.settings
+@options.seed
+@options.as_json
+def demo(
+    name: str, headless: bool, root: Path | None, monitor: int, values: dict[str, Any], seed: int | None, as_json: bool
+) -> None:
+    """Calibration, training and feedback, all simulated.
+
+    NAME is a paradigm, cursor by default. No network is used.
+    """
+    from bci_app.session.demo import Demo
+    from bci_app.session.run import perform
+    from bci_app.session.screen import NoScreen
+    from calibration.model import load_model
+
+    plan = Demo(name, root or Path(tempfile.mkdtemp(prefix="bci-demo-")), values, seed or 0)
+    plan.calibration().check()
+    with ExitStack() as stack:
+        window = None if headless else stack.enter_context(options.participant_window(monitor, windowed=True))
+        model_file = _calibrate_in_view(plan, window) if window else plan.calibrate_and_train()
+        if model_file is None:
+            click.echo("Stopped.", err=True)
+            return
+        model = load_model(model_file)
+        click.echo("\n".join([*model_lines(model), f"Saved as {model_file}"]), err=as_json)
+        result = perform(plan.feedback(model_file, unpaced=headless), window or NoScreen())
+    if as_json:
+        paths = {"model": str(model_file), "recording": str(result.recording)}
+        options.print_json({**paths, "validation": model.validation, **result.content})
+    else:
+        click.echo("\n".join(run_lines(result.content)))
+
+
+def _calibrate_in_view(plan: "Demo", window: "ParticipantWindow") -> Path | None:
+    """Shows the first trials while another process does the whole calibration and trains on it."""
+    from bci_app.session.background import Background
+    from bci_app.session.run import perform
+    from paradigms.stage.shapes import card
+
+    with closing(Background(plan.calibrate_and_train)) as training:
+        if perform(plan.preview(), window).content["ending"] == "aborted":
+            return None
+        waiting = card("Fast forward", "The simulated participant finishes the calibration,\nand a model is trained.")
+        return training.result() if window.show_until(waiting, training.done, least_s=2.0) else None

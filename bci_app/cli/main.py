@@ -1,0 +1,85 @@
+"""The entry point: lists the commands, and turns a user's mistake into a short message."""
+
+import logging
+import os
+import signal
+import sys
+from typing import Any
+
+import click
+
+from bci_app.cli import demo, info, live, models, replay
+from drivers.errors import UserError
+
+FLOORS = ("bci_app", "paradigms", "calibration", "drivers")
+
+
+class _Notices(logging.Handler):
+    """To standard error. A warning is not repeated at once, as each fold would have it."""
+
+    _last = ""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        text = ("Warning: " if record.levelno >= logging.WARNING else "") + self.format(record)
+        if text != self._last:
+            click.echo(text, err=True)
+        self._last = text
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        handler = _Notices()
+        for floor in FLOORS:
+            logging.getLogger(floor).addHandler(handler)
+            logging.getLogger(floor).setLevel(logging.DEBUG if os.environ.get("BCI_DEBUG") else logging.INFO)
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:
+            raise
+        except (UserError, OSError, click.UsageError) as error:
+            if os.environ.get("BCI_DEBUG"):
+                raise
+            click.echo(f"Error: {_in_words(error)}", err=True)
+            ctx.exit(2)
+        finally:
+            for floor in FLOORS:
+                logging.getLogger(floor).removeHandler(handler)
+
+
+def _in_words(error: Exception) -> str:
+    if isinstance(error, click.UsageError):
+        return f"{error.format_message()} See: {error.ctx.command_path if error.ctx else 'bci'} --help"
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}."
+    return str(error)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(package_name="bci-app")
+def bci() -> None:
+    """A real-time closed-loop brain-computer interface. Start with: bci demo"""
+
+
+for _command in (
+    demo.demo,
+    live.run,
+    models.train,
+    replay.replay,
+    models.evaluate,
+    live.decode,
+    live.stream,
+    info.info,
+):
+    bci.add_command(_command)
+
+
+def main() -> None:
+    # Before NumPy loads: idle BLAS threads spin, and take the processor from the loop.
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    # Being told to terminate closes the recording as Ctrl-C does.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace", line_buffering=True)
+    bci(prog_name="bci")

@@ -1,0 +1,97 @@
+"""The options that several commands share."""
+
+import functools
+import json
+import math
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    from bci_app.gui.participant import ParticipantWindow
+
+Command = Callable[..., None]
+
+
+class _Positive(click.FloatRange):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if not math.isfinite(number := super().convert(value, param, ctx)):
+            self.fail(f"{value} is not a finite number.", param, ctx)
+        return number
+
+
+PATH = click.Path(path_type=Path, readable=False)
+POSITIVE = _Positive(0, min_open=True)
+
+as_json = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+overwrite = click.option("--overwrite", is_flag=True, help="Replace an existing file.")
+seed = click.option("--seed", type=click.IntRange(0), metavar="N", help="Seed for all that is random.")
+seconds = click.option("--seconds", type=POSITIVE, metavar="S", help="Stop after this long.")
+unpaced = click.option("--unpaced", is_flag=True, help="Run sim or file: as fast as possible, with no window.")
+sources = click.option(
+    "--source", "sources", required=True, multiple=True, metavar="S", help="lsl:NAME, file:PATH or sim."
+)
+monitor = click.option("--monitor", default=1, metavar="N", help="The participant's monitor, counted from 1.")
+windowed = click.option("--windowed", is_flag=True, help="A window, not the full screen.")
+
+
+def settings(command: Command) -> Command:
+    """Passes `values`: those of the settings file, overridden by `--set` and `--montage`."""
+
+    @click.option("--set", "words", multiple=True, metavar="KEY=VALUE", help="Change a setting.")
+    @click.option("--settings", "file", type=PATH, metavar="FILE.toml", help="Read settings from a file.")
+    @click.option("--montage", metavar="M", help="Channel names: a montage, or a list such as C3,Cz,C4.")
+    @functools.wraps(command)
+    def with_values(words: tuple[str, ...], file: Path | None, montage: str | None, **rest: Any) -> None:
+        from drivers.settings import parse_pairs, read_settings
+
+        values = read_settings(file) if file else {}
+        for key, value in (parse_pairs(words, "--set") | ({"montage": montage} if montage else {})).items():
+            values.pop(key, None)  # so that it comes last, and wins over the same setting under its section
+            values[key] = value
+        command(values=values, **rest)
+
+    return with_values
+
+
+def marker_map(command: Command) -> Command:
+    """Passes `marker_map`."""
+
+    @click.option("--map", "renamings", multiple=True, metavar="OLD=NEW", help="Rename a marker: T1=cue/left.")
+    @functools.wraps(command)
+    def with_map(renamings: tuple[str, ...], **rest: Any) -> None:
+        from drivers.settings import parse_pairs
+
+        pairs = parse_pairs(renamings, "--map")
+        if not all(pairs.values()):
+            raise click.UsageError("--map needs a new name after the =, as in T1=cue/left.")
+        command(marker_map=pairs, **rest)
+
+    return with_map
+
+
+def print_json(content: object) -> None:
+    click.echo(json.dumps(content, indent=1))
+
+
+@contextmanager
+def participant_window(monitor: int, windowed: bool) -> Iterator["ParticipantWindow"]:
+    from bci_app.gui.application import application
+
+    application()
+    from bci_app.gui.participant import ParticipantWindow
+
+    with closing(ParticipantWindow(monitor, windowed)) as window:
+        yield window
+
+
+@contextmanager
+def progress_bar(title: str) -> Iterator[Callable[[float, float], None]]:
+    """Gives a function of (done, total). The bar shows only on a terminal."""
+    from tqdm import tqdm
+
+    with tqdm(desc=title, total=1, disable=None, leave=False, bar_format="{l_bar}{bar}| {remaining}") as bar:
+        yield lambda done, total: bar.update(min(done / total, 1) - bar.n)

@@ -1,0 +1,83 @@
+"""`bci replay`."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import click
+
+from bci_app.cli import options
+
+
+@click.command()
+@click.argument("file", type=options.PATH)
+@click.option("--model", "model_file", required=True, type=options.PATH, metavar="M", help="The model's file.")
+@click.option("--decisions", "table_file", type=options.PATH, metavar="TSV", help="Write the decisions here.")
+@click.option("--speed", type=options.POSITIVE, metavar="X", help="Times real time; unpaced by default.")
+@click.option("--show", is_flag=True, help="Show the decisions in a window.")
+@options.settings
+@options.marker_map
+@options.seed
+@options.as_json
+@options.overwrite
+def replay(
+    file: Path,
+    model_file: Path,
+    table_file: Path | None,
+    speed: float | None,
+    show: bool,
+    values: dict[str, Any],
+    marker_map: dict[str, str],
+    seed: int | None,
+    as_json: bool,
+    overwrite: bool,
+) -> None:
+    """Play a recording through the live loop."""
+    from bci_app.session import replaying
+    from calibration.decisions import Decision, table
+    from calibration.decoders import DECODERS
+    from calibration.engine import mapped_for
+    from calibration.model import load_model
+    from calibration.tasks.task import Outcome
+    from drivers.errors import listed
+    from drivers.files.atomic import check_not_input, check_writable, write_whole
+    from drivers.files.reading import read_recording
+    from drivers.files.recording import FileSettings
+    from drivers.settings import share_out
+
+    settings = share_out(values, {"source": FileSettings})["source"]
+    model = load_model(model_file)
+    if table_file:
+        check_not_input(table_file, [file, model_file])
+        check_writable(table_file, overwrite)
+    recording = mapped_for(model, read_recording(file, settings), marker_map, settings.trial_s)
+    decisions: list[Decision] = []
+    whole = True
+    if show:
+        with options.participant_window(1, windowed=True) as window:
+            decisions, whole = replaying.show_replay(recording, model, speed or 1.0, window)
+    else:
+        with options.progress_bar("Replaying") as progress:
+
+            def gather(reached: float, new: list[Decision]) -> bool:
+                decisions.extend(new)
+                progress(reached, recording.seconds)
+                return True
+
+            replaying.replay(recording, model, speed, gather)
+    if table_file:
+        write_whole(table_file, table(decisions), overwrite)
+
+    task, counts = DECODERS[model.decoder].task, Counter(decision.kind for decision in decisions)
+    score = task.score([Outcome(recording, model, decisions)]) if whole and task.labelled(recording) else None
+    simulated = recording.simulated
+    if as_json:
+        options.print_json({"decisions": counts, "simulated": simulated, **(score.figures if score else {})})
+        return
+    click.echo(f"Decisions{'' if whole else ' until stopped'}: {listed(f'{n} {k}' for k, n in counts.items())}.")
+    if score:
+        click.echo(f"Result{' (simulated)' * simulated}: {score.summary}.")
+    elif whole:
+        click.echo(
+            f"Not scored: no markers like {task.example} (found: {listed(recording.marker_counts())}). See --map."
+        )

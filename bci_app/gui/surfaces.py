@@ -1,0 +1,84 @@
+"""Two kinds of window that show a scene at once when told to: OpenGL, which waits for the monitor, and plain."""
+
+import ctypes
+from collections.abc import Callable
+
+from PyQt5.QtCore import QEvent, QRect, Qt
+from PyQt5.QtGui import (
+    QBackingStore,
+    QKeyEvent,
+    QKeySequence,
+    QOpenGLContext,
+    QOpenGLPaintDevice,
+    QPainter,
+    QRegion,
+    QSurfaceFormat,
+    QWindow,
+)
+
+from bci_app.gui.painting import paint
+from paradigms.stage.shapes import Scene
+
+
+class Surface(QWindow):
+    """A plain window. A frame appears when the system gets round to it, up to a frame after `present`."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setTitle("bci")
+        self.on_key: Callable[[str], None] = lambda name: None
+        self._store: QBackingStore | None = None
+
+    def present(self, scene: Scene) -> None:
+        self._store = self._store or QBackingStore(self)
+        if self._store.size() != self.size():
+            self._store.resize(self.size())
+        region = QRegion(QRect(0, 0, self.width(), self.height()))
+        self._store.beginPaint(region)
+        with QPainter(self._store.paintDevice()) as painter:
+            paint(painter, scene, self.width(), self.height())
+        self._store.endPaint()
+        self._store.flush(region)
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if not event.isAutoRepeat():
+            self.on_key("return" if event.key() == Qt.Key_Enter else QKeySequence(event.key()).toString().lower())
+
+    def event(self, event: QEvent) -> bool:
+        if event.type() == QEvent.Close:
+            self.on_key("esc")
+            event.ignore()
+            return True
+        return super().event(event)
+
+
+class GlSurface(Surface):
+    """`present` returns at the flip, if the driver honours vertical sync."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        wanted = QSurfaceFormat()
+        wanted.setSwapInterval(1)
+        wanted.setSamples(4)
+        wanted.setStencilBufferSize(8)
+        self.setSurfaceType(QWindow.OpenGLSurface)
+        self.setFormat(wanted)
+        self._context = QOpenGLContext()
+        self._context.setFormat(wanted)
+        self.usable = bool(self._context.create())
+        self._finish: Callable[[], None] | None = None
+
+    def present(self, scene: Scene) -> None:
+        if not self._context.makeCurrent(self):
+            self.usable = False
+            return
+        if self._finish is None:
+            # Through ctypes, which lets the other threads run while this one waits for the monitor.
+            prototype = ctypes.CFUNCTYPE(None)
+            self._finish = prototype(int(self._context.getProcAddress(b"glFinish")))
+        device = QOpenGLPaintDevice(self.size() * self.devicePixelRatio())
+        device.setDevicePixelRatio(self.devicePixelRatio())
+        with QPainter(device) as painter:
+            paint(painter, scene, self.width(), self.height())
+        self._context.swapBuffers(self)
+        self._finish()

@@ -1,0 +1,54 @@
+"""Whether Qt can open a window here. Qt itself would abort the process, with a misleading message.
+
+Only the standard library is used, so that the set-up script can ask before anything is installed.
+"""
+
+import ctypes
+import os
+import subprocess
+import sys
+
+# The libraries that PyQt5's wheel expects of the system, and their Debian and Ubuntu packages.
+DEBIAN_PACKAGES = {
+    "libGL.so.1": "libgl1",
+    "libglib-2.0.so.0": "libglib2.0-0",
+    "libfontconfig.so.1": "libfontconfig1",
+    "libdbus-1.so.3": "libdbus-1-3",
+    "libX11-xcb.so.1": "libx11-xcb1",
+    "libxkbcommon-x11.so.0": "libxkbcommon-x11-0",
+    "libxcb-icccm.so.4": "libxcb-icccm4",
+    "libxcb-image.so.0": "libxcb-image0",
+    "libxcb-keysyms.so.1": "libxcb-keysyms1",
+    "libxcb-randr.so.0": "libxcb-randr0",
+    "libxcb-render-util.so.0": "libxcb-render-util0",
+    "libxcb-shape.so.0": "libxcb-shape0",
+    "libxcb-xfixes.so.0": "libxcb-xfixes0",
+    "libxcb-xinerama.so.0": "libxcb-xinerama0",
+    "libSM.so.6": "libsm6",
+}
+_TRY_DISPLAY = "from PyQt5.QtGui import QGuiApplication; QGuiApplication([])"
+
+
+def missing_packages() -> list[str]:
+    missing = []
+    for library, package in DEBIAN_PACKAGES.items() if sys.platform == "linux" else ():
+        try:
+            ctypes.CDLL(library)
+        except OSError:
+            missing.append(package)
+    return missing
+
+
+def has_display() -> bool:
+    return sys.platform != "linux" or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")))
+
+
+def window_problem() -> str | None:
+    """Why no window can open, with the cure; None if one can."""
+    if missing := missing_packages():
+        return f"Qt lacks system libraries. On Debian or Ubuntu: sudo apt-get install -y {' '.join(missing)}"
+    if not has_display():
+        return "There is no display to open a window on. Use a desktop, or add --headless."
+    if sys.platform == "linux" and subprocess.run([sys.executable, "-c", _TRY_DISPLAY], capture_output=True).returncode:
+        return f"Qt cannot use the display {os.environ.get('DISPLAY', '')}. Check DISPLAY, or add --headless."
+    return None

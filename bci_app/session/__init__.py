@@ -1,0 +1,1 @@
+"""The closed loop, its recorder, and the study folder. No Qt."""

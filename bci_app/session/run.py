@@ -1,0 +1,136 @@
+"""One run of a paradigm, from checking the request to writing the result."""
+
+import logging
+import secrets
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bci_app.session import study
+from bci_app.session.loop import Loop
+from bci_app.session.realtime import real_time_manners
+from bci_app.session.rig import clock_for, open_sources, provenance, source_schemas
+from bci_app.session.screen import Screen
+from calibration.decoders import DECODERS
+from calibration.model import Model, load_model
+from drivers.errors import UserError
+from drivers.settings import share_out
+from paradigms import PARADIGMS
+from paradigms.stage.player import Player
+from paradigms.stage.script import Context
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class RunRequest:
+    """Plain data, so that another process can carry it out."""
+
+    paradigm: str
+    sources: Sequence[str]
+    participant: str
+    root: Path
+    session: str | None = None
+    model: Path | None = None
+    values: Mapping[str, Any] = field(default_factory=dict)  # settings of the paradigm and the sources
+    marker_map: Mapping[str, str] = field(default_factory=dict)  # for the sources' markers
+    seed: int | None = None
+    unpaced: bool = False
+    limit_s: float | None = None
+    publish: bool = False  # decisions over LSL
+
+    def settings(self) -> dict[str, Any]:
+        return share_out(self.values, {"paradigm": PARADIGMS[self.paradigm].settings, **source_schemas(self.sources)})
+
+    def check(self) -> None:
+        """Finds the mistakes that need neither a source nor a window."""
+        self.settings()
+        study.session_folder(self.root, self.participant, self.session)
+        if self.model:
+            load_model(self.model)
+
+
+@dataclass(frozen=True)
+class RunResult:
+    folder: Path
+    content: dict[str, Any]  # as in result.json
+
+    @property
+    def recording(self) -> Path:
+        return self.folder / study.RECORDING
+
+
+def model_for(request: RunRequest) -> Model | None:
+    if request.model is None:
+        return None
+    model, paradigm = load_model(request.model), PARADIGMS[request.paradigm]
+    if paradigm.needs not in DECODERS[model.decoder].kinds:
+        raise UserError(
+            f"{request.paradigm} runs on {paradigm.needs} decisions, which a {model.decoder} model does not make. "
+            f"Train one with: bci train {paradigm.decoder}"
+        )
+    if not model.validation.get("fit_for_feedback", True):
+        log.warning("%s: %s", request.model, model.validation.get("verdict"))
+    return model
+
+
+def perform(request: RunRequest, screen: Screen) -> RunResult:
+    """Whatever can be wrong with the request is found before a folder is made."""
+    paradigm, settings, model = PARADIGMS[request.paradigm], request.settings(), model_for(request)
+    session = study.session_folder(request.root, request.participant, request.session)
+    seed = secrets.randbits(31) if request.seed is None else request.seed
+    clock = clock_for(request.sources, request.unpaced)
+    source_map = {**(model.marker_map if model else {}), **request.marker_map}
+    with ExitStack() as stack:
+        sources = open_sources(stack, request.sources, settings, clock, seed)
+        loop = Loop(sources, clock, model, source_map, scripted=True)
+        if model and request.publish:
+            from bci_app.session.publisher import Publisher
+
+            loop.on_decision = Publisher(model).send
+        context = Context(np.random.default_rng(seed), screen.open(), model.classes if model else ())
+        script = (paradigm.feedback if model else paradigm.calibration)(settings["paradigm"], context)
+        player = Player(script, loop, context.frame_s, request.limit_s)
+
+        folder = study.new_run_folder(session, request.paradigm)
+        about = provenance(request.sources, settings, seed) | {
+            "paradigm": request.paradigm,
+            "participant": request.participant,
+            "model": model.decoder if model else None,
+            "source_marker_map": source_map,
+            "frame_s": context.frame_s,
+        }
+        study.write_json(folder / study.ABOUT, about)
+        if model:
+            model.save(folder / study.MODEL)
+        loop.record(folder / study.RECORDING, about)
+        log.info("Recording %s to %s", "feedback" if model else "a calibration", folder / study.RECORDING)
+        try:
+            with real_time_manners():
+                loop.begin()
+                screen.play(player, clock, loop.wait)
+        except KeyboardInterrupt:
+            player.abort()
+        finally:
+            player.close(clock.now())
+            loop.end()
+    result = {
+        "ending": loop.failure or player.ending,
+        "summary": context.summary,
+        "simulated": about["simulated"],
+        "results": context.results,
+        "seconds": loop.n_samples / sources[0].info.rate,
+        "n_frames": player.n_frames,
+        "n_late_frames": player.n_late,
+        "n_lost_samples": loop.n_lost,
+    }
+    try:
+        study.write_json(folder / study.RESULT, result)
+    finally:
+        if loop.failure:
+            raise UserError(f"{loop.failure}\nWhat was recorded is kept in {folder}.")
+    return RunResult(folder, result)

@@ -1,0 +1,90 @@
+"""Serves a recording or the simulator to other programs, in real time."""
+
+import logging
+import math
+from collections.abc import Mapping
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+
+from bci_app.session.screen import NoScreen
+from calibration.decisions import Decision
+from drivers.clock import LslClock
+from drivers.devices.lsl_out import LslServer
+from drivers.devices.playback import Playback
+from drivers.files.reading import read_recording
+from drivers.files.recording import FileSettings
+from drivers.markers import Event
+from drivers.settings import share_out
+from drivers.source import Source
+from paradigms import PARADIGMS
+from paradigms.stage.player import Player
+from paradigms.stage.script import Context, Script
+
+log = logging.getLogger(__name__)
+
+
+class _Broadcast:
+    """Sends on what a source gives, with the markers of a paradigm that the source reacts to."""
+
+    def __init__(self, source: Source, name: str, clock: LslClock, wait_for_listener: bool) -> None:
+        self._source, self._clock = source, clock
+        self._server = LslServer(name, source.info)
+        about = f"{len(source.info.channels)} channels at {source.info.rate:g} Hz"
+        log.info('Serving %s as lsl:%s, and markers as "%s-markers". Ctrl-C stops.', about, name, name)
+        while wait_for_listener and not self._server.has_listener():
+            clock.sleep(0.02)
+        source.start()
+        self.start = clock.now()
+
+    @property
+    def finished(self) -> bool:
+        return self._source.finished
+
+    def watch(self) -> None:
+        return None
+
+    def mark(self, event: Event) -> None:
+        self._source.notify(event)
+        self._server.send_events([event])
+
+    def take(self) -> tuple[list[Decision], list[Event]]:
+        return [], []
+
+    def wait(self, seconds: float) -> None:
+        self._clock.sleep(seconds)
+        chunk, events = self._source.read(0)
+        self._server.send_events(events)
+        self._server.send_signal(chunk)
+
+
+def serve_file(
+    path: str, name: str, values: Mapping[str, Any], marker_map: Mapping[str, str], wait: bool, limit_s: float | None
+) -> None:
+    settings = share_out(values, {"source": FileSettings})["source"]
+    recording = read_recording(path, settings).renamed(marker_map).with_ends(settings.trial_s)
+    clock = LslClock()
+    broadcast = _Broadcast(Playback(recording, clock), name, clock, wait)
+    while not broadcast.finished and clock.now() - broadcast.start < (limit_s or math.inf):
+        broadcast.wait(Playback.BLOCK_S)
+    clock.sleep(0.3)  # an outlet drops what it has not sent when it closes
+
+
+def serve_simulator(
+    paradigm_name: str, name: str, values: Mapping[str, Any], seed: int, wait: bool, limit_s: float | None
+) -> None:
+    """The simulated participant does the paradigm's calibration over and over."""
+    from drivers.simulation.source import DEVICE
+
+    paradigm, clock, screen = PARADIGMS[paradigm_name], LslClock(), NoScreen()
+    settings = share_out({"intro_s": 0, **values}, {"paradigm": paradigm.settings, "source": DEVICE.settings})
+    context = Context(np.random.default_rng(seed), screen.open())
+
+    def forever() -> Script:
+        while True:
+            yield from paradigm.calibration(settings["paradigm"], context)
+
+    with closing(DEVICE.open("", settings["source"], clock, seed)) as source:
+        broadcast = _Broadcast(source, name, clock, wait)
+        screen.play(Player(forever(), broadcast, context.frame_s, limit_s), clock, broadcast.wait)

@@ -1,0 +1,1 @@
+"""Turns recordings into models, and signal into decisions."""

@@ -1,0 +1,82 @@
+"""What a decoding method provides: settings, a way to fit, and a runner for the loop."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from pydantic import Field
+
+from calibration.model import Model
+from drivers.markers import Marker
+from drivers.settings import Settings
+from drivers.streams import Array
+
+if TYPE_CHECKING:
+    from calibration.runs import Run
+    from calibration.tasks.task import Task
+
+
+class DecoderSettings(Settings):
+    channels: tuple[str, ...] = Field((), description="Use only these channels; all EEG channels if empty")
+    exclude: tuple[str, ...] = Field((), description="Leave these channels out")
+
+
+@dataclass(frozen=True, slots=True)
+class Mark:
+    """A marker at a sample."""
+
+    index: int  # counted at the model's rate from the first sample
+    marker: Marker
+    time: float  # seconds from the first sample
+
+
+@dataclass(frozen=True, slots=True)
+class Answer:
+    """A decision before the engine has put its times on it."""
+
+    kind: str
+    label: str
+    score: float
+    outputs: tuple[float, ...] = ()
+    to: Mark | None = None
+    newest: int | None = None  # the newest sample used, if not the newest seen
+
+    @classmethod
+    def from_scores(
+        cls, kind: str, classes: Sequence[str], scores: Array, to: Mark | None = None, newest: int | None = None
+    ) -> "Answer":
+        """`scores` is one log-odds for two classes, else each class's log-probability up to a constant."""
+        if len(scores) == 1:
+            score = float(scores[0])
+            return cls(kind, classes[score > 0], abs(score), (score,), to, newest)
+        others = np.where(np.eye(len(scores), dtype=bool), -np.inf, scores)
+        odds = scores - np.logaddexp.reduce(others, axis=1)
+        return cls(kind, classes[odds.argmax()], float(odds.max()), tuple(odds.tolist()), to, newest)
+
+
+class Runner(ABC):
+    """A model at work. The engine always hands it `block` samples, so chunking cannot matter."""
+
+    block: int
+    supervised = False  # if true it sees labels, which the engine otherwise hides
+
+    @abstractmethod
+    def step(self, samples: Array) -> Iterable[Answer]:
+        """The next (block, n_channels) finite microvolts, at the model's rate and in its order."""
+
+    def mark(self, mark: Mark) -> Iterable[Answer]:
+        """Comes just before the block with its sample, or at any time after if the marker was late."""
+        return ()
+
+
+@dataclass(frozen=True)
+class Decoder:
+    summary: str
+    settings: type[DecoderSettings]
+    task: "Task"
+    fit: Callable[[Sequence["Run"], Any], Model]  # runs with the same channels and rate; settings
+    runner: Callable[[Model], Runner]
+    kinds: tuple[str, ...]  # of the decisions that it makes
+    paradigm: str  # the one that shows its decisions in a replay

@@ -1,0 +1,1 @@
+"""What the motor-imagery decoders share."""

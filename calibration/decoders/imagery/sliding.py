@@ -1,0 +1,87 @@
+"""Turns a score for each step into `window` and `trial` decisions, and adapts a mean without labels."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+
+import numpy as np
+
+from calibration.decoder import Answer, Mark, Runner
+from calibration.engine import MEMORY_S
+from calibration.model import Model
+from drivers.markers import END, VOIDING_KINDS
+from drivers.ring import History
+from drivers.streams import Array
+
+STEP_S = 0.04
+
+
+def step_samples(rate: float) -> int:
+    return max(round(STEP_S * rate), 1)
+
+
+class RunningMean:
+    """Starts from calibration's mean, which counts as `prior_s` of signal, and forgets over `memory_s`."""
+
+    def __init__(self, initial: Array, step_s: float, prior_s: float, memory_s: float) -> None:
+        self.value = np.array(initial, np.float64)
+        self._count = prior_s / step_s
+        self._most = memory_s / step_s
+
+    def update(self, deviation: Array) -> None:
+        """`deviation` is the newest value less `self.value`."""
+        if self._most:
+            self._count = min(self._count + 1, max(self._most, 1))
+            self.value += deviation / self._count
+
+
+class SlidingRunner(Runner):
+    """A trial's score is the mean of the windows that lie in the model's interval after the cue.
+
+    It reads the model's parameters `window_s`, `interval_s` and `trial_gain`.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.block = step_samples(model.rate)
+        self.step_s = self.block / model.rate
+        if not 0 < model.parameters["window_s"] <= MEMORY_S:
+            raise ValueError("its window is out of range")
+        self.window_steps = max(round(model.parameters["window_s"] / self.step_s), 1)
+        self._classes = model.classes
+        self._start, self._stop = (round(s * model.rate) for s in model.parameters["interval_s"])
+        self._trial_gain = float(model.parameters["trial_gain"])
+        n_scores = 1 if len(model.classes) == 2 else len(model.classes)
+        self._no_scores = np.full(n_scores, np.nan)
+        self._scores = History(round((MEMORY_S + self._stop / model.rate) / self.step_s), (n_scores,))
+        self._cue: Mark | None = None
+
+    @abstractmethod
+    def scores(self, samples: Array) -> Array | None:
+        """The newest window's scores, or None to withhold them."""
+
+    def step(self, samples: Array) -> Iterator[Answer]:
+        scores = self.scores(samples)
+        self._scores.extend((self._no_scores if scores is None else scores)[None])
+        if scores is not None:
+            yield Answer.from_scores("window", self._classes, scores)
+        if self._cue and (self._scores.count + 1) * self.block > self._cue.index + self._stop:
+            yield from self._close(self._cue.index + self._stop)
+
+    def mark(self, mark: Mark) -> Iterator[Answer]:
+        if mark.marker.kind in VOIDING_KINDS:
+            self._cue = None
+        elif mark.marker == END or mark.marker.kind == "cue":
+            yield from self._close(mark.index)
+            self._cue = mark if mark.marker.kind == "cue" else None
+
+    def _close(self, end: int) -> Iterator[Answer]:
+        cue, self._cue = self._cue, None
+        if cue is None:
+            return
+        stop = min(min(end, cue.index + self._stop) // self.block, self._scores.count)
+        # A trial that ends before its first whole window is decided on the newest one.
+        start = min(-(-(cue.index + self._start) // self.block) + self.window_steps - 1, stop - 1)
+        if stop * self.block > cue.index and self._scores.holds(start, stop):
+            scores = self._scores.read(start, stop)
+            if len(scores := scores[~np.isnan(scores[:, 0])]):
+                mean = self._trial_gain * scores.mean(axis=0)
+                yield Answer.from_scores("trial", self._classes, mean, cue, stop * self.block - 1)

@@ -1,0 +1,1 @@
+"""Causal filters, spatial filters and the other arithmetic that decoders share."""

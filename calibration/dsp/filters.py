@@ -1,0 +1,42 @@
+"""Causal filters that keep their state between blocks."""
+
+import numpy as np
+from scipy import signal
+
+from drivers.errors import UserError
+from drivers.streams import Array
+
+Band = tuple[float, float]  # hertz; 0 as the lower edge makes a low-pass
+
+
+def butterworth(band: Band, rate: float, order: int = 5) -> Array:
+    """Second-order sections."""
+    low, high = band
+    if not 0 <= low < high < rate / 2:
+        raise UserError(f"A band of {low:g}–{high:g} Hz must rise, and end below half the rate of {rate:g} Hz.")
+    return signal.butter(order, band if low else high, "bandpass" if low else "lowpass", fs=rate, output="sos")
+
+
+class CausalFilter:
+    """Filters (n_times, n_channels) as if the first sample had always been there: no transient on an offset."""
+
+    def __init__(self, sos: Array) -> None:
+        self._sos = np.array(sos, np.float64)
+        self._dc_gain = float(np.prod(self._sos[:, :3].sum(axis=1) / self._sos[:, 3:].sum(axis=1)))
+        self._state: Array | None = None
+
+    def reset(self) -> None:
+        self._state = None
+
+    def __call__(self, samples: Array) -> Array:
+        if self._state is None:
+            self._origin = samples[0].copy()
+            self._state = np.zeros((len(self._sos), 2, samples.shape[1]))
+        passed, self._state = signal.sosfilt(self._sos, samples - self._origin, axis=0, zi=self._state)
+        return passed + self._dc_gain * self._origin if abs(self._dc_gain) > 1e-9 else passed
+
+
+def filtered(samples: Array, sos: Array, every: int = 1) -> Array:
+    """A whole run through a causal filter, keeping each `every`-th sample, in pieces that fit the cache."""
+    apply, piece = CausalFilter(sos), every * 1024
+    return np.concatenate([apply(samples[i : i + piece])[::every].copy() for i in range(0, len(samples), piece)])

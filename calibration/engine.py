@@ -1,0 +1,152 @@
+"""Samples and markers in, decisions out: the one path of live use, replay and validation."""
+
+import bisect
+import logging
+from collections.abc import Iterable, Iterator, Mapping
+
+import numpy as np
+
+from calibration.decisions import Decision
+from calibration.decoder import Answer, Mark, Runner
+from calibration.decoders import DECODERS
+from calibration.intake import Block, DeadChannels, Intake
+from calibration.model import Model
+from drivers.errors import UserError
+from drivers.files.recording import Recording
+from drivers.markers import UNKNOWN, Event, Marker
+from drivers.ring import History
+from drivers.streams import Chunk, StreamInfo
+
+log = logging.getLogger(__name__)
+
+COVARIANCE = "channel_covariance"  # the model's array from which dead channels are estimated
+MEMORY_S = 30.0  # how late a marker may be; runners keep at least this much of what they need
+_LABEL_KINDS = ("cue", "state", "target", "stimulus")
+_OUTCOME_KINDS = ("move", "result")
+
+
+def blinded(marker: Marker) -> Marker | None:
+    """A marker without what it gives away."""
+    if marker.kind in _OUTCOME_KINDS:
+        return None
+    return Marker(marker.kind, UNKNOWN) if marker.kind in _LABEL_KINDS else marker
+
+
+def start_runner(model: Model) -> Runner:
+    """Tries a spare runner first, so that a model whose parts do not fit fails before the run."""
+    start = DECODERS[model.decoder].runner
+    try:
+        spare = start(model)
+        if not 0 < spare.block <= MEMORY_S * model.rate:
+            raise ValueError("its step is out of range")
+        list(spare.step(np.zeros((spare.block, len(model.channels)))))
+    except (LookupError, ValueError, TypeError, ArithmeticError, MemoryError) as error:
+        raise UserError(f"The model is damaged ({type(error).__name__}: {error}). Train it again.") from error
+    return start(model)
+
+
+class Engine:
+    def __init__(self, model: Model, info: StreamInfo) -> None:
+        self._runner = start_runner(model)
+        self._intake = Intake(info, model.channels, model.rate, self._runner.block)
+        if info.rate < model.rate and info.rate <= 2 * model.highest_hz:
+            raise UserError(
+                f'The model uses frequencies up to {model.highest_hz:g} Hz, which "{info.name}" cannot carry '
+                f"at {info.rate:g} Hz. Sample at {model.rate:g} Hz, as in calibration."
+            )
+        if not np.isclose(info.rate, model.rate, rtol=1e-4):
+            log.warning('"%s" is resampled from %g Hz to the model\'s %g Hz.', info.name, info.rate, model.rate)
+        self._dead = DeadChannels(model.channels, model.rate, model.arrays.get(COVARIANCE))
+        self._half_sample = 0.5 / model.rate
+        self._times, self._known = (History(round(MEMORY_S * model.rate)) for _ in range(2))
+        self._decoded_until = -np.inf
+        self._pending: list[Event] = []
+        self._start = 0.0
+        self.n_fed = 0
+
+    def is_late(self, event: Event) -> bool:
+        """Whether the event's sample has been decoded already."""
+        return event.time - self._half_sample <= self._decoded_until
+
+    def mark(self, event: Event) -> list[Decision]:
+        if self.is_late(event):
+            return self._deliver(event)
+        bisect.insort(self._pending, event, key=lambda pending: pending.time)
+        return []
+
+    def feed(self, chunk: Chunk) -> list[Decision]:
+        if not self.n_fed and len(chunk.times):
+            self._start = float(chunk.times[0])
+        self.n_fed += len(chunk.times)
+        return [decision for block in self._intake.push(chunk) for decision in self._step(block)]
+
+    def _step(self, block: Block) -> list[Decision]:
+        self._times.extend(block.times)
+        self._decoded_until = float(block.times[-1])
+        decisions = []
+        while self._pending and self.is_late(self._pending[0]):
+            decisions += self._deliver(self._pending.pop(0))
+        self._known.extend(block.known)
+        return decisions + self._stamped(self._runner.step(self._dead.repair(block.samples)))
+
+    def _deliver(self, event: Event) -> list[Decision]:
+        marker = event.marker if self._runner.supervised else blinded(event.marker)
+        times = self._times.newest(self._runner.block + 1)
+        if event.time < times[0] + self._half_sample:
+            times = self._times.newest(self._times.capacity)
+        if event.time < times[0] - self._half_sample and len(times) < self._times.count:
+            log.warning("Markers are over %g s older than the signal, and are ignored. Check the clocks.", MEMORY_S)
+            return []
+        if marker is None or event.time < self._start - self._half_sample:
+            return []
+        index = self._times.count - len(times) + int(np.searchsorted(times, event.time - self._half_sample))
+        return self._stamped(self._runner.mark(Mark(index, marker, event.time - self._start)))
+
+    def _stamped(self, answers: Iterable[Answer]) -> list[Decision]:
+        decisions = []
+        for answer in answers:
+            newest = self._known.count - 1 if answer.newest is None else max(answer.newest, self._known.oldest)
+            time = float(self._known.read(newest, newest + 1)[0]) - self._start
+            onset = answer.to.time if answer.to else None
+            decisions.append(Decision(time, onset, answer.kind, answer.label, answer.score, answer.outputs))
+        return [] if self._dead.too_many else decisions
+
+
+def mapped_for(
+    model: Model, recording: Recording, marker_map: Mapping[str, str] | None = None, trial_s: float | None = None
+) -> Recording:
+    """The recording with the markers that the model would have seen live."""
+    if recording.run.get("model") and not marker_map:
+        return recording.renamed({})
+    remembered = {} if recording.run.get("paradigm") else model.marker_map
+    return recording.renamed({**remembered, **(marker_map or {})}).with_ends(trial_s or model.trial_s)
+
+
+def play(recording: Recording, model: Model, piece_s: float | None = None) -> Iterator[tuple[float, list[Decision]]]:
+    """Replays a mapped recording piece by piece: the seconds reached, and the piece's decisions.
+
+    A marker that was late in the live run is as late again, so that the decisions are the same.
+    """
+    engine = Engine(model, recording.info)
+    for event in recording.events:
+        if event.arrival is None:
+            engine.mark(event)
+    late = sorted((event for event in recording.events if event.arrival is not None), key=_arrival)
+    longest = max(round(piece_s * recording.info.rate), 1) if piece_s else recording.n_samples
+    for chunk in recording.chunks():
+        while len(chunk.times):
+            size = min(longest, _arrival(late[0]) - engine.n_fed) if late else longest
+            piece, chunk = chunk.cut(0, max(size, 1)), chunk.cut(max(size, 1))
+            decisions = engine.feed(piece)
+            while late and _arrival(late[0]) <= engine.n_fed:
+                decisions += engine.mark(late.pop(0))
+            yield float(piece.times[-1]) - recording.start, decisions
+
+
+def _arrival(event: Event) -> int:
+    return event.arrival or 0
+
+
+def decisions_of(recording: Recording, model: Model) -> list[Decision]:
+    """All the decisions for a mapped recording."""
+    return [decision for _, decisions in play(recording, model) for decision in decisions]

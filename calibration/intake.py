@@ -1,0 +1,121 @@
+"""The door that all signal passes, in training, replay and live use: it picks, repairs and resamples."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from calibration.dsp.resampling import Resampler
+from drivers.errors import listed
+from drivers.labels import find_channels
+from drivers.streams import Array, Chunk, StreamInfo
+
+log = logging.getLogger(__name__)
+
+_ABSURD_UV = 1e12
+_FLAT_S = 1.0
+
+
+class Block(NamedTuple):
+    samples: Array  # (n_times, n_channels)
+    times: Array  # when each sample was taken; never decreasing
+    known: Array  # the time of the newest raw sample that each depends on
+
+
+class Intake:
+    def __init__(self, info: StreamInfo, channels: Sequence[str], rate: float, block: int) -> None:
+        self._columns = np.array(find_channels(channels, info))
+        self._all_in_order = self._columns.tolist() == list(range(len(info.channels)))
+        self._channels = channels
+        self._block = block
+        self._resampler = None if np.isclose(info.rate, rate, rtol=1e-4) else Resampler(info.rate, rate)
+        self._last = np.zeros(len(channels))
+        self._last_time = -np.inf
+        self._reported = np.zeros(len(channels), bool)
+        self._opening: list[Chunk] | None = []
+        self._waiting: Block | None = None
+
+    def push(self, chunk: Chunk) -> Iterator[Block]:
+        """The whole blocks that `chunk` completes."""
+        if not len(chunk.times):
+            return
+        samples = chunk.samples if self._all_in_order else chunk.samples[:, self._columns]
+        times = np.maximum.accumulate(np.maximum(chunk.times, self._last_time))
+        self._last_time = times[-1]
+        chunk = Chunk(self._hold_invalid(np.array(samples, np.float64, order="C")), times)
+        if self._opening is not None:
+            self._opening.append(chunk)
+            chunk = Chunk.joined(self._opening)
+            if len(chunk.times) < 3:
+                return
+            # Some boards begin with a false sample, which would ring in every filter.
+            chunk.samples[0] = np.median(chunk.samples[:3], axis=0)
+            self._opening = None
+        ready = Block(*self._resampler.push(chunk)) if self._resampler else Block(*chunk, chunk.times)
+        if self._waiting:
+            ready = Block(*(np.concatenate(pair) for pair in zip(self._waiting, ready, strict=True)))
+        whole = len(ready.times) - len(ready.times) % self._block
+        self._waiting = Block(*(part[whole:] for part in ready)) if whole < len(ready.times) else None
+        for start in range(0, whole, self._block):
+            stop = start + self._block
+            yield Block(ready.samples[start:stop], ready.times[start:stop], ready.known[start:stop])
+
+    def _hold_invalid(self, samples: Array) -> Array:
+        """A NaN would stay in a filter's state for good, so the last valid value stands in."""
+        if not np.abs(samples).max() < _ABSURD_UV:
+            valid = np.abs(samples) < _ABSURD_UV
+            rows = np.maximum.accumulate(np.where(valid, np.arange(1, len(samples) + 1)[:, None], 0))
+            samples = np.take_along_axis(np.vstack([self._last, samples]), rows, axis=0)
+            if (new := ~valid.all(axis=0) & ~self._reported).any():
+                self._reported |= new
+                names = listed(np.array(self._channels)[new])
+                log.warning("Invalid samples (NaN) in %s; the last valid value stands in for them.", names)
+        self._last = samples[-1].copy()
+        return samples
+
+
+class DeadChannels:
+    """Notices channels that have stopped moving, and estimates them from the others."""
+
+    def __init__(self, channels: Sequence[str], rate: float, covariance: Array | None) -> None:
+        self._channels = np.array(channels)
+        self._covariance = covariance
+        self._limit = _FLAT_S * rate
+        self._last = np.full(len(channels), np.nan)
+        self._still_for = np.zeros(len(channels))
+        self._dead = np.zeros(len(channels), bool)
+        self._any_still = False
+        self._estimator: Array | None = None
+        self.too_many = False
+
+    def repair(self, samples: Array) -> Array:
+        still = samples[-1] == self._last
+        if self._any_still or still.any():
+            still &= (samples == self._last).all(axis=0)
+            self._any_still = bool(still.any())
+            self._still_for = np.where(still, self._still_for + len(samples), 0)
+            if ((dead := self._still_for >= self._limit) != self._dead).any():
+                self._change(dead, samples[0])
+        self._last = samples[-1]
+        if self._estimator is None:
+            return samples
+        repaired = samples.copy()
+        repaired[:, self._dead] += (samples[:, ~self._dead] - self._origin) @ self._estimator
+        return repaired
+
+    def _change(self, dead: Array, now: Array) -> None:
+        self._dead, self._estimator = dead, None
+        self.too_many = 2 * int(dead.sum()) >= len(dead)
+        names = listed(self._channels[dead])
+        if not dead.any():
+            log.warning("All channels carry signal again.")
+        elif self.too_many:
+            log.warning("No signal on %s; decisions are withheld until it returns.", names)
+        elif self._covariance is None:
+            log.warning("No signal on %s; decisions are unreliable.", names)
+        else:
+            log.warning("No signal on %s; it is estimated from the other channels. Check the electrodes.", names)
+            live = self._covariance[~dead]
+            self._estimator = np.linalg.lstsq(live[:, ~dead], live[:, dead], rcond=1e-6)[0]
+            self._origin = now[~dead]  # so that the estimate sets in without a step

@@ -1,0 +1,100 @@
+"""A fitted decoder as plain arrays and settings, and its file: a zip of `model.json` and `.npy` arrays."""
+
+import io
+import json
+import math
+import zipfile
+import zlib
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import TypeAdapter
+
+from drivers.errors import UserError
+from drivers.files.atomic import write_whole
+from drivers.files.text import require_file
+from drivers.markers import DEFAULT_TRIAL_S
+from drivers.streams import Array, check_size
+
+FORMAT = 1
+MAX_BYTES = 2**30
+_HEADER = "model.json"
+_DAMAGE = (zipfile.BadZipFile, zlib.error, KeyError, ValueError, TypeError, EOFError, OSError, RuntimeError)
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    channels: tuple[str, ...]
+    classes: tuple[str, ...]
+    rate: float
+    highest_hz: float  # a source must be sampled fast enough to carry this
+    arrays: dict[str, Any]
+    parameters: dict[str, Any] = field(default_factory=dict)  # what fitting chose, as JSON
+    notes: tuple[str, ...] = ()  # choices and repairs, in words
+    # A decoder's `fit` leaves the rest to training.
+    decoder: str = ""
+    settings: dict[str, Any] = field(default_factory=dict)
+    marker_map: dict[str, str] = field(default_factory=dict)
+    trial_s: float = DEFAULT_TRIAL_S  # how long a cue lasts, where a recording does not say
+    trained_on: tuple[str, ...] = ()
+    validation: dict[str, Any] = field(default_factory=dict)
+
+    def header(self) -> dict[str, Any]:
+        return {"format": FORMAT} | {f.name: getattr(self, f.name) for f in fields(self) if f.name != "arrays"}
+
+    def to_bytes(self) -> bytes:
+        content = io.BytesIO()
+        with zipfile.ZipFile(content, "w") as archive:
+            # A bare ZipInfo has a fixed date, so equal models are equal files.
+            archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(self.header(), indent=1))
+            for name, array in self.arrays.items():
+                with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w") as member:
+                    np.lib.format.write_array(member, np.array(array, order="C"), (1, 0), allow_pickle=False)
+        return content.getvalue()
+
+    def save(self, path: Path | str, overwrite: bool = False) -> None:
+        write_whole(Path(path), self.to_bytes(), overwrite)
+
+
+def is_model_file(path: Path) -> bool:
+    require_file(path)
+    with path.open("rb") as file:
+        return path.suffix == ".bci" or file.read(4) == b"PK\3\4"
+
+
+def _array(content: bytes) -> Array:
+    """Views the bytes that are there, so that a header can neither claim memory nor unpickle."""
+    stream = io.BytesIO(content)
+    np.lib.format.read_magic(stream)
+    try:
+        shape, fortran_order, dtype = np.lib.format.read_array_header_1_0(stream)
+    except Exception as error:  # NumPy parses the header as Python text, which fails in many ways
+        raise ValueError("an array's header is unreadable") from error
+    if dtype.kind not in "biufc" or math.prod(shape) * dtype.itemsize != len(content) - stream.tell():
+        raise ValueError("an array is not plain numbers of its stated size")
+    array = np.frombuffer(content, dtype, offset=stream.tell())
+    if not np.isfinite(array).all():
+        raise ValueError("an array holds values that are not finite")
+    return array.reshape(shape, order="F" if fortran_order else "C").copy()
+
+
+def load_model(path: Path | str) -> Model:
+    path = Path(path)
+    require_file(path)
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
+                raise ValueError(f"it claims more than {MAX_BYTES // 2**20} MB")
+            header = dict(json.loads(archive.read(_HEADER)))
+            if (version := header.pop("format")) > FORMAT:
+                raise UserError(f"{path} was saved by a newer bci-app (format {version}). Upgrade to use it.")
+            names = [name for name in archive.namelist() if name.endswith(".npy")]
+            arrays = {name.removesuffix(".npy"): _array(archive.read(name)) for name in names}
+        model = TypeAdapter(Model).validate_python({**header, "arrays": arrays})
+    except _DAMAGE as error:
+        reason = str(error).partition("\n")[0][:200]
+        raise UserError(f"{path} is damaged, or not a model ({reason}). Train it again.") from error
+    check_size(path.name, len(model.channels), model.rate)
+    return model

@@ -1,0 +1,98 @@
+"""Recordings made ready for fitting: in memory, on common channels, with markers at samples."""
+
+import itertools
+import logging
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from calibration.decoder import DecoderSettings, Mark
+from calibration.intake import Intake
+from drivers.errors import UserError, listed
+from drivers.files.recording import Recording
+from drivers.labels import find_channels, key
+from drivers.markers import Event
+from drivers.streams import Array, StreamInfo
+
+log = logging.getLogger(__name__)
+
+Result = TypeVar("Result")
+_BLOCK_S = 0.04
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    name: str
+    samples: Array  # (n_times, n_channels) microvolts, unfiltered
+    rate: float
+    channels: tuple[str, ...]
+    marks: tuple[Mark, ...]  # with their labels
+    recording: Recording  # the same stretch, to replay
+    _cache: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
+
+    def cached(self, compute: Callable[..., Result], *arguments: Hashable) -> Result:
+        """`compute(run, *arguments)`, done once and shared between folds."""
+        name = (compute, *arguments)
+        if name not in self._cache:
+            self._cache[name] = compute(self, *arguments)
+        return self._cache[name]
+
+    def split(self, cuts: Sequence[int]) -> list["Run"]:
+        """Chronological blocks, cut at these samples."""
+        info = StreamInfo(self.recording.info.name, self.rate, self.channels, dtype="float64")
+        blocks = []
+        for number, (start, stop) in enumerate(itertools.pairwise([0, *cuts, len(self.samples)]), 1):
+            marks = tuple(
+                Mark(mark.index - start, mark.marker, (mark.index - start) / self.rate)
+                for mark in self.marks
+                # An end at a cut belongs to the trial before it.
+                if start <= mark.index - (mark.marker.kind == "end") < stop
+            )
+            samples = self.samples[start:stop]
+            recording = Recording.from_arrays(info, samples, [Event(m.time, m.marker) for m in marks])
+            recording = replace(recording, run=self.recording.run)
+            blocks.append(Run(f"{self.name}, block {number}", samples, self.rate, self.channels, marks, recording))
+        return blocks
+
+
+def common_channels(recordings: Sequence[Recording], settings: DecoderSettings) -> tuple[str, ...]:
+    first = recordings[0].info
+    find_channels(settings.exclude, first, "The setting exclude")
+    chosen = [first.channels[i] for i in find_channels(settings.channels, first, "The setting channels")]
+    excluded = set(map(key, settings.exclude))
+    wanted = [name for name in chosen or first.of_type("eeg") if key(name) not in excluded]
+    everywhere = set.intersection(*({key(name) for name in r.info.channels} for r in recordings))
+    channels = tuple(dict.fromkeys(name for name in wanted if key(name) in everywhere))
+    if not channels:
+        raise UserError("The recordings have no EEG channel in common. Name their channels with --montage.")
+    if dropped := [name for name in wanted if name not in channels]:
+        log.warning("Not in every recording, and so left out: %s.", listed(dropped))
+    return channels
+
+
+def load_run(name: str, recording: Recording, channels: tuple[str, ...], rate: float) -> Run:
+    size = max(round(_BLOCK_S * rate), 1)
+    intake = Intake(recording.info, channels, rate, size)
+    room = int(recording.n_samples * max(rate / recording.info.rate, 1)) + size
+    samples, times, count = np.empty((room, len(channels))), np.empty(room), 0
+    for chunk in recording.chunks():
+        for block in intake.push(chunk):
+            samples[count : count + size], times[count : count + size] = block.samples, block.times
+            count += size
+    if not count:
+        raise UserError(f"{name} is too short to use.")
+    events = [event for event in recording.events if event.time >= recording.start - 0.5 / rate]
+    indices = np.searchsorted(times[:count], [event.time - 0.5 / rate for event in events])
+    marks = (Mark(int(i), e.marker, e.time - recording.start) for i, e in zip(indices, events, strict=True))
+    return Run(name, samples[:count], rate, channels, tuple(marks), recording)
+
+
+def load_runs(recordings: dict[str, Recording], settings: DecoderSettings) -> list[Run]:
+    """Runs on the channels that all the named recordings have, at the lowest of their rates."""
+    channels = common_channels(list(recordings.values()), settings)
+    rates = sorted({recording.info.rate for recording in recordings.values()})
+    if len(rates) > 1:
+        log.warning("The recordings have rates of %s Hz; all are brought to the lowest.", listed(rates))
+    return [load_run(name, recording, channels, rates[0]) for name, recording in recordings.items()]

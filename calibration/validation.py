@@ -1,0 +1,71 @@
+"""Cross-validation: fit on whole runs or chronological blocks, and replay the rest through the engine."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from calibration.decoder import DecoderSettings
+from calibration.decoders import DECODERS
+from calibration.dsp.filters import CausalFilter, butterworth
+from calibration.engine import COVARIANCE, decisions_of
+from calibration.model import Model
+from calibration.runs import Run
+from calibration.tasks.task import Outcome, Task
+from drivers.errors import UserError
+from drivers.streams import Array
+
+N_BLOCKS = 5
+Part = TypeVar("Part")
+Progress = Callable[[int, int], None]  # steps done, steps in all
+
+
+def in_groups(parts: Sequence[Part], n_groups: int) -> list[list[Part]]:
+    """Consecutive groups of nearly equal size."""
+    groups = np.array_split(np.arange(len(parts)), min(n_groups, len(parts)))
+    return [[parts[i] for i in group] for group in groups]
+
+
+def chronological_blocks(run: Run, task: Task, n_blocks: int = N_BLOCKS) -> list[Run]:
+    cuts = sorted({cut for cut in task.cuts(run) if 0 < cut < len(run.samples)})
+    return run.split([group[0] for group in in_groups([0, *cuts], n_blocks)[1:]])
+
+
+def folds_for_training(runs: Sequence[Run], task: Task) -> list[list[Run]]:
+    """Whole runs if there are three or more; with fewer, too little would be left to fit on."""
+    if len(runs) >= 3:
+        return in_groups(runs, N_BLOCKS + 1)
+    n_blocks = N_BLOCKS if len(runs) == 1 else 3
+    return [[block] for run in runs for block in chronological_blocks(run, task, n_blocks)]
+
+
+def _channel_covariance(run: Run) -> Array:
+    """From the first minute, with its loudest moments clipped."""
+    samples = run.samples[: round(60 * run.rate)]
+    passed = CausalFilter(butterworth((2.0, min(30.0, 0.4 * run.rate)), run.rate, 2))(samples)
+    passed = passed[:: max(int(run.rate // 100), 1)]
+    limit = 8 * np.median(np.abs(passed), axis=0)
+    clipped = np.clip(passed, -limit, limit)
+    return clipped.T @ clipped / len(clipped)
+
+
+def fit_model(name: str, runs: Sequence[Run], settings: DecoderSettings) -> Model:
+    model = DECODERS[name].fit(runs, settings)
+    columns = [runs[0].channels.index(channel) for channel in model.channels]
+    covariance = np.mean([run.cached(_channel_covariance) for run in runs], axis=0)
+    arrays = {**model.arrays, COVARIANCE: covariance[np.ix_(columns, columns)]}
+    return replace(model, decoder=name, settings=settings.model_dump(mode="json"), arrays=arrays)
+
+
+def cross_validate(name: str, folds: Sequence[Sequence[Run]], settings: DecoderSettings) -> Iterator[list[Outcome]]:
+    """For each fold, its runs as decoded by a model of the other folds."""
+    if len(folds) < 2:
+        raise UserError("There are too few trials to validate on. Record more.")
+    for held_out in folds:
+        rest = [run for fold in folds if fold is not held_out for run in fold]
+        try:
+            model = fit_model(name, rest, settings)
+        except UserError as error:
+            raise UserError(f"With {held_out[0].name} set aside for testing: {error}") from error
+        yield [Outcome(run.recording, model, decisions_of(run.recording, model)) for run in held_out]

@@ -1,0 +1,1 @@
+"""Gets samples and markers in and out."""

@@ -1,0 +1,45 @@
+"""Moves one source's samples into a ring buffer, on a thread of its own."""
+
+import threading
+from collections.abc import Callable
+
+from drivers.clock import Clock
+from drivers.markers import Event
+from drivers.ring import RingBuffer
+from drivers.source import Source
+
+RING_S = 20.0
+_READ_TIMEOUT_S = 0.05
+
+
+class Acquisition:
+    def __init__(
+        self, source: Source, clock: Clock, on_event: Callable[[Event], None], on_samples: Callable[[], None]
+    ) -> None:
+        self.source = source
+        self.ring = RingBuffer(source.info, RING_S)
+        self._on_event = on_event
+        self._on_samples = on_samples
+        self._clock = clock
+        self.first_time = 0.0
+        self.last_heard = clock.now()
+
+    def start(self) -> None:
+        self.source.start()
+        self.last_heard = self._clock.now()
+
+    def pump(self, timeout: float = 0.0) -> None:
+        chunk, events = self.source.read(timeout)
+        for event in events:
+            self._on_event(event)
+        if len(chunk.times):
+            if not self.ring.count:
+                self.first_time = float(chunk.times[0])
+            self.last_heard = self._clock.now()
+            self.ring.write(chunk)
+            self._on_samples()
+
+    def run(self, stopping: threading.Event) -> None:
+        while not stopping.is_set() and not self.source.finished:
+            self.pump(_READ_TIMEOUT_S)
+        self.pump()

@@ -1,0 +1,36 @@
+"""The one clock, LSL's, and its stand-in for sessions that run as fast as the processor allows."""
+
+import time
+from typing import Protocol
+
+
+class Clock(Protocol):
+    def now(self) -> float: ...
+
+    def sleep(self, seconds: float) -> None: ...
+
+
+class LslClock:
+    def __init__(self) -> None:
+        from pylsl import local_clock
+
+        self._read = local_clock
+
+    def now(self) -> float:
+        return self._read()
+
+    def sleep(self, seconds: float) -> None:
+        time.sleep(max(seconds, 0.0))
+
+
+class VirtualClock:
+    """Moves only when somebody sleeps on it."""
+
+    def __init__(self, start: float = 0.0) -> None:
+        self._now = start
+
+    def now(self) -> float:
+        return self._now
+
+    def sleep(self, seconds: float) -> None:
+        self._now += max(seconds, 0.0)

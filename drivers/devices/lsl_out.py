@@ -1,0 +1,52 @@
+"""The LSL streams that we send."""
+
+from collections.abc import Sequence
+
+import pylsl
+
+from drivers.markers import Event
+from drivers.streams import Chunk, StreamInfo
+
+OUR_PREFIX = "bci-app:"
+_BACKLOG_S = 30
+
+
+def marker_source_id(signal: str) -> str:
+    return f"{OUR_PREFIX}{signal}-markers"
+
+
+def text_outlet(name: str, kind: str) -> pylsl.StreamOutlet:
+    return pylsl.StreamOutlet(pylsl.StreamInfo(name, kind, 1, pylsl.IRREGULAR_RATE, "string", OUR_PREFIX + name))
+
+
+def number_outlet(
+    name: str, kind: str, rate: float, channels: Sequence[tuple[str, str, str]], dtype: str = "float32"
+) -> pylsl.StreamOutlet:
+    """`channels` holds each one's label, unit and type."""
+    number = "float32" if dtype == "float32" else "double64"
+    info = pylsl.StreamInfo(name, kind, len(channels), rate, number, OUR_PREFIX + name)
+    parent = info.desc().append_child("channels")
+    for entry in channels:
+        channel = parent.append_child("channel")
+        for field, text in zip(("label", "unit", "type"), entry, strict=True):
+            channel.append_child_value(field, text)
+    return pylsl.StreamOutlet(info, max_buffered=_BACKLOG_S)
+
+
+class LslServer:
+    """Serves a signal as `name`, and its markers as `name-markers`."""
+
+    def __init__(self, name: str, info: StreamInfo) -> None:
+        self._markers = text_outlet(f"{name}-markers", "Markers")
+        self._signal = number_outlet(name, "EEG", info.rate, info.described(), info.dtype)
+
+    def has_listener(self) -> bool:
+        return self._signal.have_consumers()
+
+    def send_events(self, events: Sequence[Event]) -> None:
+        for event in events:
+            self._markers.push_sample([str(event.marker)], event.time)
+
+    def send_signal(self, chunk: Chunk) -> None:
+        if len(chunk.times):
+            self._signal.push_chunk(chunk.samples, chunk.times.tolist())

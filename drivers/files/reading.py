@@ -1,0 +1,36 @@
+"""Opens a recording of any format."""
+
+from dataclasses import replace
+from pathlib import Path
+from pkgutil import resolve_name
+
+from drivers.errors import UserError
+from drivers.files.recording import FileSettings, Recording
+from drivers.files.text import require_file
+from drivers.montages import with_montage
+
+_READERS = {".xdf": "drivers.files.xdf_reader:read_xdf"}
+_OTHER_FORMATS = "drivers.files.mne_reader:read_with_mne"
+
+_SUFFIXES = {*_READERS, ".fif", ".edf", ".bdf", ".gdf", ".vhdr", ".set"}
+
+
+def recordings_in(path: Path) -> list[Path]:
+    """The recordings in and below a folder; a file stands for itself."""
+    if not path.is_dir():
+        return [path]
+    if found := sorted(file for file in path.rglob("*") if file.suffix.lower() in _SUFFIXES):
+        return found
+    raise UserError(f"There is no recording in the folder {path}.")
+
+
+def read_recording(path: Path | str, settings: FileSettings | None = None) -> Recording:
+    """The file's EEG and its markers, as the file names them."""
+    path, settings = Path(path), settings or FileSettings()
+    require_file(path)
+    if not path.stat().st_size:
+        raise UserError(f"{path} is empty.")
+    recording: Recording = resolve_name(_READERS.get(path.suffix.lower(), _OTHER_FORMATS))(path, settings)
+    if not recording.n_samples:
+        raise UserError(f"{path} holds no samples.")
+    return replace(recording, info=with_montage(recording.info, settings.montage))

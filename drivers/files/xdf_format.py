@@ -1,0 +1,39 @@
+"""The facts of XDF 1.0 that its reader and its writer share, and how a run is laid out in it."""
+
+from enum import IntEnum
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+MAGIC = b"XDF:"
+BOUNDARY = bytes.fromhex("43A546DCCBF5410FB30ED5467383CBE4")
+
+RUN_FORMAT = 1
+RUN_ELEMENT = "bci_app"  # in the file header: JSON about the run
+
+MARKERS = "bci-markers"  # those that define the run
+SOURCE_MARKERS = "bci-source-markers"  # the source's own, while a paradigm ran
+DECISIONS = "bci-decisions"
+ARRIVALS = "bci-late-markers"  # a marker's ordinal, and the samples that had come before it
+
+
+class Tag(IntEnum):
+    FILE_HEADER = 1
+    STREAM_HEADER = 2
+    SAMPLES = 3
+    CLOCK_OFFSET = 4
+    BOUNDARY = 5
+    STREAM_FOOTER = 6
+
+
+def sample_layout(dtype: str, n_channels: int) -> np.dtype:
+    """One numeric sample that carries its own timestamp."""
+    return np.dtype([("stamped", "u1"), ("time", "<f8"), ("values", np.dtype(dtype), (n_channels,))])
+
+
+def described_channels(header: Element) -> list[tuple[str, str, str]]:
+    """Each channel's label, unit and type from a stream's XML, which LSL and XDF have in common."""
+    return [
+        (channel.findtext("label", ""), channel.findtext("unit", ""), channel.findtext("type", ""))
+        for channel in header.findall("desc/channels/channel")
+    ]

@@ -1,0 +1,173 @@
+"""Reads the XDF files that we record: exactly as written, and without holding their samples in memory.
+
+pyxdf opens them too, but loads everything, one sample at a time.
+"""
+
+import json
+import logging
+import struct
+from array import array
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, BinaryIO
+from xml.etree import ElementTree
+
+import numpy as np
+
+from drivers.errors import UserError
+from drivers.files import xdf_format as xdf
+from drivers.files.recording import Recording, chunk_size
+from drivers.files.xdf_format import Tag
+from drivers.markers import Event, Marker
+from drivers.streams import Chunk, StreamInfo
+
+log = logging.getLogger(__name__)
+
+_DAMAGE = (ValueError, KeyError, IndexError, struct.error, ElementTree.ParseError)
+_MAX_HEADER_BYTES = 2**24
+
+
+@dataclass
+class _Signal:
+    info: StreamInfo
+    offsets: array = field(default_factory=lambda: array("q"))
+    counts: array = field(default_factory=lambda: array("q"))
+
+    @property
+    def layout(self) -> np.dtype:
+        return xdf.sample_layout(self.info.dtype, len(self.info.channels))
+
+
+@dataclass
+class _Text:
+    name: str
+    n_columns: int
+    rows: list[tuple[float, list[str]]] = field(default_factory=list)
+
+
+def _varlen(file: BinaryIO) -> int:
+    width = file.read(1)[0]
+    return struct.unpack({1: "<B", 4: "<I", 8: "<Q"}[width], file.read(width))[0]
+
+
+def run_header(path: Path) -> dict[str, Any] | None:
+    """What we noted of the run, or None for somebody else's XDF file."""
+    with path.open("rb") as file:
+        if file.read(4) != xdf.MAGIC:
+            raise UserError(f"{path} is damaged, or not an XDF file: it does not begin with XDF:.")
+        try:
+            content = file.read(min(_varlen(file), _MAX_HEADER_BYTES))
+            run = dict(json.loads(ElementTree.fromstring(content[2:]).findtext(xdf.RUN_ELEMENT, "")))
+        except (*_DAMAGE, TypeError):
+            return None
+    if run.get("format") != xdf.RUN_FORMAT:
+        raise UserError(f"{path} was recorded by a newer bci-app (format {run.get('format')}). Upgrade.")
+    return run
+
+
+class RunFile:
+    def __init__(self, path: Path, run: dict[str, Any]) -> None:
+        self._path = path
+        self._run = run
+        self._streams: dict[int, _Signal | _Text] = {}
+        self._size = path.stat().st_size
+        self._closed_properly = False
+        with path.open("rb") as file:
+            self._index(file)
+
+    def _index(self, file: BinaryIO) -> None:
+        position = len(xdf.MAGIC)
+        while position < self._size:
+            file.seek(position)
+            try:
+                position = self._index_chunk(file)
+            except _DAMAGE:
+                position = self._next_boundary(file, position)
+                if position < self._size:
+                    log.warning("%s is damaged; up to a second of it is skipped.", self._path)
+        if not self._closed_properly:
+            log.warning("%s was not closed properly; what is whole is used.", self._path)
+
+    def _next_boundary(self, file: BinaryIO, position: int) -> int:
+        while position < self._size:
+            file.seek(position)
+            if (found := file.read(2**20 + len(xdf.BOUNDARY)).find(xdf.BOUNDARY)) >= 0:
+                return position + found + len(xdf.BOUNDARY)
+            position += 2**20
+        return self._size
+
+    def _index_chunk(self, file: BinaryIO) -> int:
+        end = _varlen(file) + file.tell()
+        number, stream_id = struct.unpack("<HI", file.read(6))
+        tag = Tag(number)
+        if not file.tell() <= end <= self._size:
+            raise ValueError("chunk beyond the file")
+        if tag == Tag.STREAM_HEADER:
+            self._streams[stream_id] = _stream(ElementTree.fromstring(file.read(end - file.tell())))
+        elif tag == Tag.STREAM_FOOTER:
+            self._closed_properly = True
+        elif tag == Tag.SAMPLES:
+            stream, count = self._streams[stream_id], _varlen(file)
+            if isinstance(stream, _Text):
+                stream.rows += [_text_row(file, stream.n_columns, end) for _ in range(count)]
+            elif count * stream.layout.itemsize == end - file.tell():
+                stream.offsets.append(file.tell())
+                stream.counts.append(count)
+            else:
+                raise ValueError("wrong count")
+        return end
+
+    def rows(self, name: str) -> list[tuple[float, list[str]]]:
+        """The timestamps and columns of a text stream."""
+        return next((s.rows for s in self._streams.values() if isinstance(s, _Text) and s.name == name), [])
+
+    def recordings(self) -> list[Recording]:
+        """Each signal with the run's markers; the first is the one that was decoded."""
+        try:
+            arrivals = {int(ordinal): int(count) for _, (ordinal, count) in self.rows(xdf.ARRIVALS)}
+        except ValueError:
+            raise UserError(f"{self._path} is damaged in its stream {xdf.ARRIVALS}.") from None
+        events = [
+            Event(time, Marker.parse(texts[0]), arrival=arrivals.get(ordinal))
+            for ordinal, (time, texts) in enumerate(self.rows(xdf.MARKERS))
+        ]
+        events.sort(key=lambda event: event.time)
+        return [self._recording(s, events) for s in self._streams.values() if isinstance(s, _Signal)]
+
+    def _recording(self, signal: _Signal, events: list[Event]) -> Recording:
+        layout = signal.layout
+
+        def chunks() -> Iterator[Chunk]:
+            gathered = bytearray()
+            with self._path.open("rb") as file:
+                for i, (offset, count) in enumerate(zip(signal.offsets, signal.counts, strict=True), 1):
+                    file.seek(offset)
+                    gathered += file.read(count * layout.itemsize)
+                    if len(gathered) >= chunk_size(signal.info) * layout.itemsize or i == len(signal.counts):
+                        rows = np.frombuffer(gathered, layout)
+                        yield Chunk(rows["values"].copy(), rows["time"].copy())
+                        gathered = bytearray()
+
+        start = next((float(chunk.times[0]) for chunk in chunks()), 0.0)
+        return Recording(signal.info, sum(signal.counts), start, tuple(events), chunks, self._run)
+
+
+def _stream(header: ElementTree.Element) -> _Signal | _Text:
+    name, form = header.findtext("name", ""), header.findtext("channel_format", "")
+    channels = xdf.described_channels(header)
+    if form == "string":
+        return _Text(name, max(len(channels), 1))
+    labels, types = tuple(c[0] for c in channels), tuple(c[2].lower() for c in channels)
+    dtype = {"float32": "float32", "double64": "float64"}[form]
+    return _Signal(StreamInfo(name, float(header.findtext("nominal_srate", "")), labels, types, dtype))
+
+
+def _text_row(file: BinaryIO, n_columns: int, end: int) -> tuple[float, list[str]]:
+    _, time = struct.unpack("<Bd", file.read(9))
+    texts = []
+    for _ in range(n_columns):
+        if (length := _varlen(file)) > end - file.tell():
+            raise ValueError("text beyond its chunk")
+        texts.append(file.read(length).decode())
+    return time, texts

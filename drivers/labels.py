@@ -1,0 +1,97 @@
+"""Channel labels and units, as devices and files spell them."""
+
+import logging
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+from drivers.errors import UserError, listed
+from drivers.streams import StreamInfo
+
+log = logging.getLogger(__name__)
+
+_SITE = re.compile(r"(fp|af|f|fc|ft|c|t|tp|cp|p|po|o|i)(\d{1,2}|z)", re.IGNORECASE)
+_WRAPPING = re.compile(r"^EEG[ _:-]+(?=\D)|-(ref|le|avg)$", re.IGNORECASE)
+_PLACEHOLDER = re.compile(r"Ch\d+")
+_OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
+_TYPE_WORDS = {
+    "eog": r"[hvlr]?eog",
+    "emg": r"emg",
+    "ecg": r"e[ck]g",
+    "misc": r"acc|gyr|aux|right aux|trig|stim|sti |status|mark|counter|battery|misc|resp|gsr|photo|time",
+}
+_MICROVOLTS_PER = {
+    **dict.fromkeys(("uv", "µv", "μv", "microvolt", "-6"), 1.0),
+    **dict.fromkeys(("mv", "millivolt", "-3"), 1e3),
+    **dict.fromkeys(("v", "volt", "0"), 1e6),
+    **dict.fromkeys(("nv", "nanovolt", "-9"), 1e-3),
+}
+
+
+def tidy(label: str) -> str:
+    """`EEG FP1-Ref` and `Fp1.` both become `Fp1`."""
+    bare = _WRAPPING.sub("", label.strip(" .\0\t"))
+    site = _SITE.fullmatch(bare)
+    return site[1].upper().replace("FP", "Fp") + site[2].lower() if site else bare
+
+
+def key(label: str) -> str:
+    """Equal for all spellings of one electrode."""
+    lower = tidy(label).lower()
+    return _OLD_NAMES.get(lower, lower)
+
+
+def tidy_all(labels: Sequence[str]) -> tuple[str, ...]:
+    """Tidy and distinct names; an unnamed channel is called by its number, as `Ch3`."""
+    names = [tidy(label) or f"Ch{i + 1}" for i, label in enumerate(labels)]
+    counts = Counter(names)
+    if repeated := [name for name, count in counts.items() if count > 1]:
+        log.warning("Several channels are called %s; each now ends in its position.", listed(repeated))
+    return tuple(f"{name}#{i + 1}" if counts[name] > 1 else name for i, name in enumerate(names))
+
+
+def channel_type(label: str, declared: str = "") -> str:
+    """A label such as `EMG1` outweighs a declared `EEG`, which many devices put on every channel."""
+    for text in (label, declared):
+        for kind, pattern in _TYPE_WORDS.items():
+            if re.match(pattern, text, re.IGNORECASE):
+                return kind
+    return "eeg" if declared.lower() in ("", "eeg", "exg", "signal") else "misc"
+
+
+def microvolts_per(unit: str) -> float | None:
+    """The factor from a unit's free text to microvolts, if it is a voltage."""
+    return _MICROVOLTS_PER.get(unit.strip().lower().removesuffix("s"))
+
+
+def find_channels(needed: Sequence[str], info: StreamInfo, needer: str = "The model") -> list[int]:
+    """The stream's column for each needed name."""
+    columns = {key(name): i for i, name in enumerate(info.channels)} | {name: i for i, name in enumerate(info.channels)}
+    missing = [name for name in needed if key(name) not in columns]
+    if not missing:
+        return [columns.get(name, columns[key(name)]) for name in needed]
+    if all(_PLACEHOLDER.fullmatch(name) for name in info.channels):
+        found = f"has {len(info.channels)} unnamed channels. Name them with --montage"
+    else:
+        found = f"has {listed(info.channels)}. If they are misnamed, name them with --montage"
+    raise UserError(f'{needer} needs {listed(missing)}; "{info.name}" {found}.')
+
+
+def describe_stream(
+    name: str, rate: float, n_channels: int, described: Sequence[tuple[str, str, str]], dtype: str
+) -> tuple[StreamInfo, list[float]]:
+    """A stream, and each channel's factor to microvolts, from LSL's or XDF's (label, unit, type) entries."""
+    if len(described) != n_channels:
+        if described:
+            log.warning(
+                '"%s" has %d channels but describes %d, so its labels are ignored. Name them with --montage.',
+                *(name, n_channels, len(described)),
+            )
+        units = {unit for _, unit, _ in described}
+        described = [("", units.pop() if len(units) == 1 else "", "")] * n_channels
+    names = tidy_all([label for label, _, _ in described])
+    types = tuple(channel_type(label, entry[2]) for label, entry in zip(names, described, strict=True))
+    factors = [microvolts_per(unit) for _, unit, _ in described]
+    if any(factor is None and kind == "eeg" for factor, kind in zip(factors, types, strict=True)):
+        log.warning('"%s" states no voltage unit for its EEG; it is taken to be microvolts.', name)
+    return StreamInfo(name, rate, names, types, dtype), [factor or 1.0 for factor in factors]

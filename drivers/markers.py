@@ -1,0 +1,61 @@
+"""Markers (`kind/value`), and events: markers at a time."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+UNKNOWN = "?"
+DEFAULT_TRIAL_S = 4.0
+SPAN_KINDS = ("cue", "state")  # these last until an `end`
+VOIDING_KINDS = ("void", "gap")  # after these, the running trial counts for nothing
+
+
+@dataclass(frozen=True, slots=True)
+class Marker:
+    kind: str
+    value: str = ""
+
+    @classmethod
+    def parse(cls, text: str) -> "Marker":
+        kind, _, value = text.partition("/")
+        return cls(kind, value) if value else cls(text)
+
+    def __str__(self) -> str:
+        return f"{self.kind}/{self.value}" if self.value else self.kind
+
+
+END = Marker("end")
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    time: float
+    marker: Marker
+    duration: float = 0.0  # from a file's annotations
+    # For a marker that reached the live decoder after its samples: how many samples had come by then.
+    arrival: int | None = None
+
+
+def renamed(event: Event, marker_map: Mapping[str, str]) -> Event:
+    """Applies `--map`. Runs of blanks do not count, as BrainVision pads its triggers (`S  1`)."""
+    text = str(event.marker).split()
+    for old, new in marker_map.items():
+        if old.split() == text:
+            return replace(event, marker=Marker.parse(new))
+    return event
+
+
+def with_ends(events: Iterable[Event], fallback_s: float | None = None) -> list[Event]:
+    """Gives each cue and state an `end`, from its duration or else `fallback_s`, unless there are some."""
+    events = list(events)
+    if any(event.marker == END for event in events):
+        return events
+    spans = [event for event in events if event.marker.kind in SPAN_KINDS]
+    ends = []
+    for i, span in enumerate(spans):
+        # A state without a duration lasts until the next one.
+        seconds = span.duration or ((fallback_s or DEFAULT_TRIAL_S) if span.marker.kind == "cue" else None)
+        if seconds:
+            following = spans[i + 1].time if i + 1 < len(spans) else float("inf")
+            ends.append(Event(min(span.time + seconds, following), END))
+    # The sort is stable, so an end stays ahead of a cue at the same time.
+    return sorted(ends + events, key=lambda event: event.time)

@@ -1,0 +1,98 @@
+"""Validated settings, from `KEY=VALUE` words and TOML files."""
+
+import tomllib
+from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any, TypeVar, get_args, get_origin
+
+from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
+
+from drivers.errors import UserError, listed
+from drivers.files.text import read_text
+
+FORMAT = 1
+
+
+class Settings(BaseModel):
+    """Frozen and typed. Give each field a description, and end its name in its unit (`_s`, `_hz`, `_uv`)."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _from_words(cls, value: Any, info: ValidationInfo) -> Any:
+        """On a command line, `a,b` is a tuple and `auto` leaves an optional value open."""
+        if not isinstance(value, str):
+            return value
+        annotation = cls.model_fields[info.field_name or ""].annotation
+        options = (annotation, *get_args(annotation))
+        if type(None) in options and value.lower() in ("auto", ""):
+            return None
+        if any(get_origin(option) is tuple for option in options):
+            return [word.strip() for word in value.strip("[]()").split(",") if word.strip()]
+        return value
+
+
+AnySettings = TypeVar("AnySettings", bound=Settings)
+
+
+def validated(schema: type[AnySettings], values: Mapping[str, Any]) -> AnySettings:
+    try:
+        return schema.model_validate(dict(values))
+    except ValidationError as error:
+        first = error.errors()[0]
+        reason = first["msg"].removeprefix("Value error, ").rstrip(".")
+        if not first["loc"]:
+            raise UserError(f"{reason}.") from None
+        key = str(first["loc"][0])
+        raise UserError(f"The setting {key} cannot be {values.get(key)!r}: {reason}.") from None
+
+
+def share_out(values: Mapping[str, Any], schemas: Mapping[str, type[Settings]]) -> dict[str, Any]:
+    """Validated settings for each section.
+
+    A key is `section.name`, or a bare name, which goes to the first section that has it.
+    """
+    shares: dict[str, dict[str, Any]] = {section: {} for section in schemas}
+    for key, value in values.items():
+        prefix, _, name = key.rpartition(".")
+        owners = [s for s, schema in schemas.items() if name in schema.model_fields and prefix in ("", s)]
+        if not owners:
+            known = list(dict.fromkeys(field for schema in schemas.values() for field in schema.model_fields))
+            close = [] if name in known else get_close_matches(name, known, n=1)
+            cure = f"Did you mean {close[0]}?" if close else f"There are {listed(known, 60)}."
+            if name in known:
+                cure = f"The sections here are {listed(schemas)}."
+            raise UserError(f'There is no setting "{key}" here. {cure}')
+        shares[owners[0]][name] = value
+    return {section: validated(schema, shares[section]) for section, schema in schemas.items()}
+
+
+def parse_pairs(words: Iterable[str], option: str) -> dict[str, str]:
+    pairs = {}
+    for word in words:
+        key, equals, value = word.partition("=")
+        if not equals or not key.strip():
+            raise UserError(f'{option} takes two things joined by "=", but got "{word}".')
+        pairs[key.strip()] = value.strip()
+    return pairs
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """A TOML file of ours. Its `format` key, which may be left out, is checked and removed."""
+    try:
+        table = tomllib.loads(read_text(path))
+    except (ValueError, RecursionError) as error:
+        raise UserError(f"{path} is not valid TOML: {error}") from None
+    if table.pop("format", FORMAT) != FORMAT:
+        raise UserError(f"{path} is not in format {FORMAT}, the newest known here. Upgrade bci-app.")
+    return table
+
+
+def read_settings(path: Path) -> dict[str, Any]:
+    """The file's values, those in a `[section]` as `section.name`."""
+    values: dict[str, Any] = {}
+    for key, value in read_toml(path).items():
+        values |= {f"{key}.{k}": v for k, v in value.items()} if isinstance(value, dict) else {key: value}
+    return values

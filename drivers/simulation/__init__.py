@@ -1,0 +1,1 @@
+"""A simulated participant, who reacts to markers. It proves plumbing, not accuracy."""

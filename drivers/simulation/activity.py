@@ -1,0 +1,38 @@
+"""What every part of the simulated participant has in common."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from pydantic import Field
+
+from drivers.markers import Marker
+from drivers.simulation.head import Head
+from drivers.source import SourceSettings
+from drivers.streams import Array
+
+
+class SimSettings(SourceSettings):
+    rate_hz: float = Field(250.0, ge=100, le=16384, description="Sampling rate")
+    skill: float = Field(0.5, ge=0, le=1, description="How strongly the brain responds; 0 is not at all")
+    person: int = Field(0, ge=0, description="Who is simulated: fixes the head and its rhythms")
+    mains_hz: float = Field(50.0, gt=0, description="Frequency of the mains hum")
+    blinks_per_minute: float = Field(10.0, ge=0, le=120, description="How often the participant blinks")
+
+
+class Activity(ABC):
+    """One contribution to the signal. Times are seconds since the first sample.
+
+    `traits` draws what stays the same for a person; `rng` draws what differs from run to run.
+    """
+
+    @abstractmethod
+    def __init__(
+        self, head: Head, settings: SimSettings, traits: np.random.Generator, rng: np.random.Generator
+    ) -> None: ...
+
+    def react(self, time: float, marker: Marker) -> None:  # noqa: B027
+        """The participant was shown something."""
+
+    @abstractmethod
+    def render(self, times: Array) -> Array:
+        """(n_times, n_channels) microvolts."""

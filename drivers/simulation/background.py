@@ -1,0 +1,48 @@
+"""What is in every EEG: 1/f activity, alpha, blinks, mains hum, electrode offsets and amplifier noise."""
+
+import numpy as np
+
+from drivers.simulation.activity import Activity, SimSettings
+from drivers.simulation.head import Head
+from drivers.simulation.processes import Bumps, ShapedNoise
+from drivers.streams import Array
+
+_N_DIPOLES = 48
+_PINK_UV, _ALPHA_UV, _BLINK_UV, _HUM_UV, _OFFSET_UV, _AMPLIFIER_UV = 12.0, 8.0, 120.0, 3.0, 300.0, 1.5
+_BLINK_WIDTH_S = 0.06
+
+
+class Background(Activity):
+    def __init__(
+        self, head: Head, settings: SimSettings, traits: np.random.Generator, rng: np.random.Generator
+    ) -> None:
+        n_channels, rate = len(head.channels), settings.rate_hz
+        pink_rng, alpha_rng, self._blink_rng, self._noise_rng = rng.spawn(4)
+        alpha_hz = traits.uniform(9.0, 11.0)
+        self._pink = ShapedNoise.pink(_N_DIPOLES, rate, pink_rng)
+        self._pink_patterns = _PINK_UV * head.scattered(_N_DIPOLES, traits)
+        self._alpha = ShapedNoise.rhythm((alpha_hz - 1, alpha_hz + 1), 2, rate, alpha_rng)
+        self._alpha_patterns = _ALPHA_UV * head.under(["PO3", "PO4"], 0.6)
+        self._offsets = rng.normal(0, _OFFSET_UV, n_channels)
+        # An amplifier's anti-aliasing filter removes hum that its rate cannot carry.
+        self._hum = _HUM_UV * rng.uniform(0.3, 1.7, n_channels) * (settings.mains_hz < rate / 2)
+        self._settings = settings
+        self._blinks = Bumps(n_channels)
+        self._blink_pattern = _BLINK_UV * head.under(["Fpz"], 0.6)[0]
+        self._next_blink = self._blink_interval()
+
+    def _blink_interval(self) -> float:
+        per_minute = self._settings.blinks_per_minute
+        return self._blink_rng.gamma(2, 30 / per_minute) if per_minute else np.inf
+
+    def render(self, times: Array) -> Array:
+        while self._next_blink < times[-1] + 1:
+            self._blinks.add(self._next_blink, _BLINK_WIDTH_S, self._blink_pattern)
+            self._next_blink += self._blink_interval()
+        return (
+            self._pink.take(len(times)) @ self._pink_patterns
+            + self._alpha.take(len(times)) @ self._alpha_patterns
+            + self._blinks.at(times)
+            + np.outer(np.sin(2 * np.pi * self._settings.mains_hz * times), self._hum)
+            + self._noise_rng.normal(self._offsets, _AMPLIFIER_UV, (len(times), len(self._offsets)))
+        )

@@ -1,0 +1,50 @@
+"""How sources in the brain show at the electrodes: MNE's four-shell spherical head."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import mne
+import numpy as np
+
+from drivers.errors import UserError, listed
+from drivers.montages import HEAD_RADIUS_M, positions
+from drivers.streams import Array
+
+
+@cache
+def _sphere() -> Any:
+    return mne.make_sphere_model((0.0, 0.0, 0.0), HEAD_RADIUS_M, verbose="ERROR")
+
+
+def lead_field(electrodes: Array, dipoles: Array, directions: Array) -> Array:
+    """(n_dipoles, n_electrodes) volts per ampere-metre; all three arguments are (n, 3)."""
+    names = [str(i) for i in range(len(electrodes))]
+    info = mne.create_info(names, 100.0, "eeg")
+    sites = dict(zip(names, electrodes, strict=True))
+    info.set_montage(mne.channels.make_dig_montage(sites, coord_frame="head"), verbose="ERROR")
+    space = mne.setup_volume_source_space(pos={"rr": dipoles, "nn": directions}, verbose="ERROR")
+    forward = mne.make_forward_solution(info, None, space, _sphere(), meg=False, verbose="ERROR")
+    return np.einsum("edk,dk->de", forward["sol"]["data"].reshape(len(names), -1, 3), directions)
+
+
+class Head:
+    def __init__(self, channels: Sequence[str]) -> None:
+        self.channels = tuple(channels)
+        self.electrodes = positions(channels)
+        if unknown := [name for name, xyz in zip(channels, self.electrodes, strict=True) if np.isnan(xyz[0])]:
+            raise UserError(f"The simulator does not know where {listed(unknown)} would be. Use 10-05 names.")
+
+    def under(self, sites: Sequence[str], eccentricity: float = 0.7) -> Array:
+        """(n_sites, n_channels) patterns of radial dipoles, each worth 1 at the site above it."""
+        above = positions(sites)
+        field = lead_field(np.vstack([self.electrodes, above]), above * eccentricity, above / HEAD_RADIUS_M)
+        return field[:, : len(self.channels)] / np.diag(field[:, len(self.channels) :])[:, None]
+
+    def scattered(self, n_dipoles: int, rng: np.random.Generator) -> Array:
+        """(n_dipoles, n_channels) patterns of random cortical dipoles, which together have unit power."""
+        places, directions = rng.standard_normal((2, n_dipoles, 3))
+        places[:, 2] = np.abs(places[:, 2]) - 0.3
+        places *= rng.uniform(0.5, 0.78, (n_dipoles, 1)) * HEAD_RADIUS_M / np.linalg.norm(places, axis=1)[:, None]
+        field = lead_field(self.electrodes, places, directions / np.linalg.norm(directions, axis=1)[:, None])
+        return field / np.sqrt((field**2).sum(axis=0).mean())

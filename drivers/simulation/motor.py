@@ -1,0 +1,41 @@
+"""Mu and beta rhythms, which weaken over the cortex of the limb that is imagined (Fazli 2011)."""
+
+import numpy as np
+
+from drivers.markers import END, Marker
+from drivers.simulation.activity import Activity, SimSettings
+from drivers.simulation.head import Head
+from drivers.simulation.processes import Level, ShapedNoise
+from drivers.streams import Array
+
+_AREAS = ("C3", "C4", "Cz")
+# How much each area takes part: mostly the opposite hemisphere.
+_INVOLVEMENT = {"left": (0.15, 1.0, 0.0), "right": (1.0, 0.15, 0.0), "foot": (0.0, 0.0, 1.0)}
+_MU_UV, _BETA_UV = 6.0, 3.0
+_DEEPEST = 0.75  # share of the amplitude that is lost at skill 1
+_REACTION_S = (0.25, 0.5)
+_SETTLING_S = 0.25
+_EFFORT_SPREAD = 0.45  # trials differ, as a person's do
+
+
+class MotorRhythms(Activity):
+    def __init__(
+        self, head: Head, settings: SimSettings, traits: np.random.Generator, rng: np.random.Generator
+    ) -> None:
+        mu_rng, beta_rng, self._rng = rng.spawn(3)
+        mu_hz, beta_hz = traits.uniform(10.0, 12.5), traits.uniform(18.0, 21.0)
+        self._mu = ShapedNoise.rhythm((mu_hz - 1.5, mu_hz + 1.5), len(_AREAS), settings.rate_hz, mu_rng)
+        self._beta = ShapedNoise.rhythm((beta_hz - 2, beta_hz + 2), len(_AREAS), settings.rate_hz, beta_rng)
+        self._patterns = head.under(_AREAS, traits.uniform(0.66, 0.74))
+        self._depth = _DEEPEST * settings.skill
+        self._amplitude = Level(np.ones(len(_AREAS)), _SETTLING_S)
+
+    def react(self, time: float, marker: Marker) -> None:
+        if marker.kind == "cue" or marker == END:
+            involvement = np.array(_INVOLVEMENT.get(marker.value, (0.0, 0.0, 0.0)))
+            depth = np.clip(self._depth * self._rng.normal(1, _EFFORT_SPREAD), 0, 0.9)
+            self._amplitude.aim(time + self._rng.uniform(*_REACTION_S), 1 - depth * involvement)
+
+    def render(self, times: Array) -> Array:
+        rhythms = _MU_UV * self._mu.take(len(times)) + _BETA_UV * self._beta.take(len(times))
+        return (rhythms * self._amplitude.at(times)) @ self._patterns

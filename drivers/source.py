@@ -1,0 +1,70 @@
+"""What the loop asks of anything that gives samples."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import Field
+
+from drivers.clock import Clock
+from drivers.markers import Event
+from drivers.settings import Settings
+from drivers.streams import Chunk, StreamInfo
+
+
+class SourceSettings(Settings):
+    montage: str | None = Field(None, description="Channel names: a montage, or a list such as C3,Cz,C4")
+
+
+class Source(ABC):
+    """Gives microvolts and times on the session's clock. Read by one thread."""
+
+    info: StreamInfo
+    finished = False  # nothing more will ever come
+
+    def start(self) -> None:  # noqa: B027
+        """The run begins: samples from now on count."""
+
+    @abstractmethod
+    def read(self, timeout: float) -> tuple[Chunk, list[Event]]:
+        """Whatever has come, as soon as there is any; nothing after `timeout` seconds."""
+
+    def notify(self, event: Event) -> None:  # noqa: B027
+        """Tells of a marker that the participant was shown. Called from the screen's thread."""
+
+    def close(self) -> None:  # noqa: B027
+        """Releases the device."""
+
+
+class PacedSource(Source):
+    """Has its samples in hand, and gives each when its time has come."""
+
+    BLOCK_S = 0.02
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self._started = self._given_until = clock.now()
+
+    def start(self) -> None:
+        self._started = self._given_until = self._clock.now()
+
+    def read(self, timeout: float) -> tuple[Chunk, list[Event]]:
+        self._clock.sleep(min(self._given_until + self.BLOCK_S - self._clock.now(), timeout))
+        # After a stall, catch up in pieces that the ring buffer can hold.
+        self._given_until = min(self._clock.now(), self._given_until + 1.0)
+        return self._take(self._given_until - self._started)
+
+    @abstractmethod
+    def _take(self, elapsed: float) -> tuple[Chunk, list[Event]]:
+        """All not yet given, up to `elapsed` seconds after the start."""
+
+
+@dataclass(frozen=True)
+class Device:
+    """A kind of source: what stands before the colon in `--source`."""
+
+    summary: str
+    settings: type[SourceSettings]
+    open: Callable[[str, Any, Clock, int], Source]  # address, settings, clock, seed
+    virtual_time: bool = False  # whether it can run faster than real time

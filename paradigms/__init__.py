@@ -1,0 +1,8 @@
+"""What the participant experiences: one module a paradigm, and in `stage` what they are made of."""
+
+from drivers.registry import Registry
+from paradigms.stage.script import Paradigm
+
+PARADIGMS: Registry[Paradigm] = Registry(
+    "paradigm", {"cue": "paradigms.cue:PARADIGM", "cursor": "paradigms.cursor:PARADIGM"}
+)

@@ -1,0 +1,1 @@
+"""Shapes, scripts, common passages, and the player that times them."""

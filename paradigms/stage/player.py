@@ -1,0 +1,130 @@
+"""Plays a script frame by frame, for any screen."""
+
+import math
+from collections.abc import Sequence
+from typing import Protocol
+
+from calibration.decisions import Decision
+from drivers.markers import END, SPAN_KINDS, Event, Marker
+from paradigms.stage.script import Inputs, Script, Show
+from paradigms.stage.shapes import Scene, card
+
+_PAUSED = card("Paused", "", "P: go on   ·   Esc: stop")
+
+
+class Link(Protocol):
+    """The player's end of the loop."""
+
+    @property
+    def start(self) -> float:
+        """The first sample's time."""
+
+    def watch(self) -> str | None:
+        """Why the run cannot go on for now, if so."""
+
+    @property
+    def finished(self) -> bool:
+        """Whether the signal has ended for good."""
+
+    def mark(self, event: Event) -> None: ...
+
+    def take(self) -> tuple[Sequence[Decision], Sequence[Event]]:
+        """The decisions, and the source's markers, since the last call."""
+
+
+class Player:
+    """The screen asks for a `frame`, draws it, and says when it was `shown`."""
+
+    def __init__(self, script: Script, link: Link, frame_s: float, limit_s: float | None = None) -> None:
+        self._script = script
+        self._link = link
+        self._frame_s = frame_s
+        self._limit_s = limit_s or math.inf
+        self._due: list[Marker] = []
+        self._in_trial = self._held = False
+        self._last_flip: float | None = None
+        self.paused = False
+        self.ending: str | None = None  # why the run is over
+        self.n_frames = self.n_late = 0
+        self._begin(next(script))
+
+    def _begin(self, show: Show) -> None:
+        self._show, self._inputs, self._fresh = show, Inputs(), True
+        frames = show.seconds / self._frame_s
+        self._frames_left = max(round(frames), 1) if math.isfinite(frames) else frames
+        self._due += show.markers
+
+    @property
+    def still_frames(self) -> float:
+        """For how many frames the scene will stay as it is, whatever happens."""
+        return 1 if self._show.until or self._held else self._frames_left
+
+    def press(self, key: str, time: float) -> None:
+        if not self._held:
+            self._inputs.keys.append((time - self._link.start, key))
+
+    def abort(self) -> None:
+        self.ending = self.ending or "aborted"
+
+    def frame(self) -> Scene | None:
+        """The next scene, or None when the run is over."""
+        if self._link.finished:
+            self.ending = self.ending or "signal ended"
+        elif self._last_flip is not None and self._last_flip - self._link.start >= self._limit_s:
+            self.ending = self.ending or "time limit"
+        if self.ending:
+            return None
+        decisions, events = self._link.take()
+        trouble = self._link.watch()
+        self._hold(self.paused or trouble is not None)
+        if self._held:
+            return card("One moment", trouble, "Esc: stop") if trouble else _PAUSED
+        self._inputs.decisions += decisions
+        self._inputs.events += [Event(event.time - self._link.start, event.marker) for event in events]
+        if self._inputs.interrupted or (not self._fresh and self._is_over()):
+            try:
+                self._begin(self._script.send(self._inputs))
+            except StopIteration:
+                self.ending = "completed"
+                return None
+        return self._show.scene
+
+    def _is_over(self) -> bool:
+        return self._frames_left <= 0 or (self._show.until is not None and self._show.until(self._inputs))
+
+    def _hold(self, held: bool) -> None:
+        if held and not self._held:
+            self._inputs.interrupted = True
+            self._due = [Marker("void", "pause"), *([END] if self._in_trial else []), Marker("run", "pause")]
+        elif self._held and not held:
+            self._due.append(Marker("run", "resume"))
+        self._held = held
+
+    def shown(self, time: float, n_frames: int = 1) -> None:
+        """The frame appeared at `time`, and is to stay for `n_frames`."""
+        self._stamp(time)
+        missed = 0 if self._last_flip is None else max(round((time - self._last_flip) / self._frame_s) - 1, 0)
+        self._last_flip = time + (n_frames - 1) * self._frame_s
+        self.n_frames += n_frames
+        self.n_late += missed > 0
+        if self._held:
+            return
+        if self._fresh:
+            # The missed frames prolonged the scene before this one.
+            self._inputs.onset, self._fresh, missed = time - self._link.start, False, 0
+        self._frames_left -= n_frames + missed
+        self._inputs.seconds += (n_frames + missed) * self._frame_s
+
+    def _stamp(self, time: float) -> None:
+        for marker in self._due:
+            self._link.mark(Event(time, marker))
+            if marker.kind in SPAN_KINDS or marker == END:
+                self._in_trial = marker != END
+        self._due = []
+
+    def close(self, time: float) -> None:
+        """A trial that was cut short must not be trained on."""
+        self.abort()
+        self._due = [Marker("void", "stop"), END] if self._in_trial else []
+        self._stamp(time)
+        self._script.close()

@@ -1,0 +1,76 @@
+"""A paradigm is a generator: it yields what to show, and is sent what happened meanwhile."""
+
+from collections.abc import Callable, Generator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+from pydantic import Field
+
+from calibration.decisions import Decision
+from drivers.markers import Event, Marker
+from drivers.settings import Settings
+from paradigms.stage.shapes import Scene
+
+
+class ParadigmSettings(Settings):
+    intro_s: float = Field(10.0, ge=0, le=3600, description="How long the instructions show")
+
+
+@dataclass
+class Inputs:
+    """What happened during one `Show`. Times are seconds from the first sample, as in decisions."""
+
+    onset: float = 0.0  # when its first frame appeared: the time of its markers
+    seconds: float = 0.0
+    decisions: list[Decision] = field(default_factory=list)
+    keys: list[tuple[float, str]] = field(default_factory=list)  # time; `space`, `left`, `a`…
+    events: list[Event] = field(default_factory=list)  # the source's own markers
+    interrupted: bool = False  # the run was paused: the trial is void, and should be done again
+
+    def pressed(self, *names: str) -> bool:
+        return any(name in names for _, name in self.keys)
+
+    def of_kind(self, kind: str) -> list[Decision]:
+        return [decision for decision in self.decisions if decision.kind == kind]
+
+
+@dataclass(frozen=True)
+class Show:
+    scene: Scene
+    seconds: float = 0.0  # rounded to whole frames, at least one; may be infinite with `until`
+    markers: tuple[Marker, ...] = ()  # stamped when the first frame appears
+    until: Callable[[Inputs], bool] | None = None  # ends it early
+
+
+Returned = TypeVar("Returned")
+Passage = Generator[Show, Inputs, Returned]
+Script = Passage[None]
+
+
+@dataclass
+class Context:
+    """What a script may know, and where it leaves its results, so that an aborted run has some too."""
+
+    rng: np.random.Generator
+    frame_s: float
+    classes: tuple[str, ...] = ()  # the model's
+    progress: float = 0.0
+    summary: str = ""
+    results: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Paradigm:
+    """A script may raise `UserError` before its first `Show`; then nothing is recorded."""
+
+    summary: str
+    settings: type[ParadigmSettings]
+    decoder: str  # the one that is recommended for it
+    needs: str  # the kind of decision that its feedback runs on
+    calibration: Callable[[Any, Context], Script]  # without a model
+    feedback: Callable[[Any, Context], Script]  # with one
+    # Settings for `bci demo`, and for following a recording's markers in `bci replay --show`.
+    demo_calibration: Mapping[str, Any] = field(default_factory=dict)
+    demo_feedback: Mapping[str, Any] = field(default_factory=dict)
+    replay: Mapping[str, Any] | None = None

@@ -1,0 +1,99 @@
+"""Sets bci-app up in `.venv`, then starts the demo or runs the checks. Needs only Python 3.11 or later.
+
+python scripts/bootstrap.py demo [options of bci demo]
+python scripts/bootstrap.py test [options of pytest]
+python scripts/bootstrap.py install
+"""
+
+import hashlib
+import os
+import runpy
+import shutil
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+ENVIRONMENT = ROOT / ".venv"
+PROGRAMS = ENVIRONMENT / ("Scripts" if sys.platform == "win32" else "bin")
+APT_OPTIONS = ["-y", "-qq", "--no-install-recommends"]
+
+
+def call(*words: object) -> None:
+    if status := subprocess.call([str(word) for word in words], cwd=ROOT):
+        sys.exit(status)
+
+
+def install_system_packages(packages: list[str]) -> None:
+    if not packages:
+        return
+    line = f"sudo apt-get update && sudo apt-get install -y {' '.join(packages)}"
+    if not shutil.which("apt-get"):
+        print(f"Qt lacks some system libraries. On Debian they come with: {line}")
+        return
+    # sudo may ask for a password only where somebody can type one.
+    sudo = [] if os.geteuid() == 0 else ["sudo"] if sys.stdin.isatty() else ["sudo", "-n"]
+    apt = [*sudo, "env", "DEBIAN_FRONTEND=noninteractive", "apt-get"]
+    print(f"Installing system packages: {' '.join(packages)}", flush=True)
+    if shutil.which(apt[0]):
+        subprocess.call([*apt, "update", "-qq"])
+        if subprocess.call([*apt, "install", *APT_OPTIONS, *packages], stdout=subprocess.DEVNULL) == 0:
+            return
+    sys.exit(f"System packages are missing. Run this, then try again:\n  {line}")
+
+
+def install_project(for_tests: bool) -> None:
+    """Does nothing if pyproject.toml is as it was the last time."""
+    digest = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()
+    stamp = ENVIRONMENT / ("installed-dev" if for_tests else "installed")
+    if stamp.exists() and stamp.read_text() == digest:
+        return
+    print(f"Installing bci-app into {ENVIRONMENT}; the first time takes a few minutes.", flush=True)
+    if not shutil.which("pip", path=PROGRAMS):
+        venv.create(ENVIRONMENT, with_pip=True, symlinks=sys.platform != "win32")
+    call(PROGRAMS / "python", "-m", "pip", "install", "--quiet", "--editable", ".[dev]" if for_tests else ".")
+    stamp.write_text(digest)
+
+
+def missing_system_packages(for_tests: bool) -> list[str]:
+    if sys.platform != "linux":
+        return []
+    packages = runpy.run_path(str(ROOT / "bci_app" / "gui" / "system.py"))["missing_packages"]()
+    if not any(Path("/usr/share/fonts").rglob("*.[ot]tf")):
+        packages.append("fonts-dejavu-core")
+    if for_tests and not shutil.which("Xvfb"):
+        packages.append("xvfb")
+    try:
+        import ensurepip  # noqa: F401
+    except ImportError:
+        packages.append(f"python3.{sys.version_info.minor}-venv")
+    return packages
+
+
+def main() -> None:
+    if sys.version_info < (3, 11):  # noqa: UP036
+        sys.exit(f"bci-app needs Python 3.11 or later; this is {sys.version.split()[0]}.")
+    action, *rest = sys.argv[1:] or ["demo"]
+    if action not in ("demo", "test", "install"):
+        sys.exit(__doc__)
+    install_system_packages(missing_system_packages(action == "test"))
+    install_project(action == "test")
+    if action == "test":
+        call(PROGRAMS / "ruff", "check", ".")
+        call(PROGRAMS / "ruff", "format", "--check", ".")
+        call(PROGRAMS / "mypy")
+        call(PROGRAMS / "lint-imports")
+        call(PROGRAMS / "python", "-m", "pytest", "--numprocesses=2", "--dist=loadgroup", *rest)
+        return
+    print(f"The command is {PROGRAMS / 'bci'}", flush=True)
+    if action == "demo":
+        has_display = runpy.run_path(str(ROOT / "bci_app" / "gui" / "system.py"))["has_display"]()
+        if not has_display and "--headless" not in rest:
+            print("There is no display, so the demo runs without a window.", flush=True)
+            rest.append("--headless")
+        call(PROGRAMS / "bci", "demo", *rest)
+
+
+if __name__ == "__main__":
+    main()
