@@ -112,8 +112,9 @@ class _Game:
     def _steer(self, target: str) -> Passage[str | None]:
         """The outcome, or None if a pause broke in."""
         settings, markers, elapsed = self._settings, [Marker("cue", target)], -self._settings.ready_s
-        while abs(self._x) < 1:
-            if elapsed >= settings.timeout_s or self._source_trial_over:
+        # A recorded participant cannot try for longer: when their cue ends, the dot's side decides.
+        while abs(self._x) < 1 and not self._source_trial_over:
+            if elapsed >= settings.timeout_s:
                 return "timeout"
             scene = self._scene(target, dot=INK if elapsed >= 0 else DIM)
             inputs = yield from self._show(scene, max(-elapsed, 0), *markers)
@@ -122,6 +123,8 @@ class _Game:
             if elapsed >= 0 and self._age_s < _STALE_S:
                 self._x = max(min(self._x + settings.gain * (self._drive + settings.bias) * inputs.seconds, 1), -1)
             markers, elapsed = [], elapsed + inputs.seconds
+        if not self._x:
+            return "timeout"
         return "hit" if self.sides[self._x > 0] == target else "miss"
 
     def trial(self, planned: str) -> Script:

@@ -42,13 +42,13 @@ def settings(command: Command) -> Command:
     """Passes `values`: those of the settings file, overridden by `--set` and `--montage`."""
 
     @click.option("--set", "words", multiple=True, metavar="KEY=VALUE", help="Change a setting.")
-    @click.option("--settings", "file", type=PATH, metavar="FILE.toml", help="Read settings from a file.")
+    @click.option("--settings", "toml", type=PATH, metavar="FILE.toml", help="Read settings from a file.")
     @click.option("--montage", metavar="M", help="Channel names: a montage, or a list such as C3,Cz,C4.")
     @functools.wraps(command)
-    def with_values(words: tuple[str, ...], file: Path | None, montage: str | None, **rest: Any) -> None:
+    def with_values(words: tuple[str, ...], toml: Path | None, montage: str | None, **rest: Any) -> None:
         from drivers.settings import parse_pairs, read_settings
 
-        values = read_settings(file) if file else {}
+        values = read_settings(toml) if toml else {}
         for key, value in (parse_pairs(words, "--set") | ({"montage": montage} if montage else {})).items():
             values.pop(key, None)  # so that it comes last, and wins over the same setting under its section
             values[key] = value

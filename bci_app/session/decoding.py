@@ -4,13 +4,13 @@ import logging
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import Any
 
 from bci_app.session.loop import Loop
 from bci_app.session.publisher import Publisher
-from bci_app.session.realtime import real_time_manners
+from bci_app.session.realtime import on_one_core, real_time_manners
 from bci_app.session.rig import clock_for, open_sources, provenance, source_schemas
 from calibration.decisions import Decision
 from calibration.model import Model
@@ -41,9 +41,9 @@ def decode(
     if record:
         check_writable(record, overwrite)
     clock, counts = clock_for(specs, unpaced), Counter[str]()
-    with ExitStack() as stack:
+    with on_one_core(), ExitStack() as stack:
         loop = Loop(open_sources(stack, specs, settings, clock, seed), clock, model, marker_map, scripted=False)
-        publisher = Publisher(model)
+        publisher = stack.enter_context(closing(Publisher(model)))
 
         def publish(decision: Decision, time: float) -> None:
             publisher.send(decision, time)

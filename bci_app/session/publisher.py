@@ -16,3 +16,7 @@ class Publisher:
             self._output.push_sample(decision.outputs, time)
         else:
             self._decisions.push_sample([decision.line()], time)
+
+    def close(self) -> None:
+        """An outlet stays visible to others for as long as it exists."""
+        del self._output, self._decisions

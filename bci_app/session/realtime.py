@@ -1,6 +1,7 @@
 """Keeps the interpreter and the numeric libraries out of a running loop's way."""
 
 import gc
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -23,3 +24,20 @@ def real_time_manners() -> Iterator[None]:
     finally:
         gc.unfreeze()
         sys.setswitchinterval(interval)
+
+
+@contextmanager
+def on_one_core() -> Iterator[None]:
+    """Threads started within share a core, where the system allows it.
+
+    A block passes through four threads in turn, and waking a sleeping core for each takes longer than the work.
+    """
+    if sys.platform != "linux":
+        yield
+        return
+    cores = sorted(os.sched_getaffinity(0))
+    os.sched_setaffinity(0, {cores[os.getpid() % len(cores)]})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)

@@ -3,7 +3,7 @@
 import logging
 import secrets
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ import numpy as np
 
 from bci_app.session import study
 from bci_app.session.loop import Loop
+from bci_app.session.publisher import Publisher
 from bci_app.session.realtime import real_time_manners
 from bci_app.session.rig import clock_for, open_sources, provenance, source_schemas
 from bci_app.session.screen import Screen
@@ -89,9 +90,7 @@ def perform(request: RunRequest, screen: Screen) -> RunResult:
         sources = open_sources(stack, request.sources, settings, clock, seed)
         loop = Loop(sources, clock, model, source_map, scripted=True)
         if model and request.publish:
-            from bci_app.session.publisher import Publisher
-
-            loop.on_decision = Publisher(model).send
+            loop.on_decision = stack.enter_context(closing(Publisher(model))).send
         context = Context(np.random.default_rng(seed), screen.open(), model.classes if model else ())
         script = (paradigm.feedback if model else paradigm.calibration)(settings["paradigm"], context)
         player = Player(script, loop, context.frame_s, request.limit_s)

@@ -10,13 +10,12 @@ from calibration.decoder import Decoder, DecoderSettings
 from calibration.decoders.imagery.choices import choose_band, choose_interval
 from calibration.decoders.imagery.sliding import RunningMean, SlidingRunner
 from calibration.decoders.imagery.trial_set import Interval, TrialSet
-from calibration.dsp.filters import Band, CausalFilter, butterworth
+from calibration.dsp.filters import Band, BlockFilter, butterworth
 from calibration.dsp.lda import fit_lda
 from calibration.dsp.spatial import covariances, csp, motor_distance, patterns
 from calibration.model import Model
 from calibration.runs import Run
 from calibration.tasks.trials import TrialTask
-from drivers.ring import History
 from drivers.streams import Array
 
 _POWER_FLOOR = 1e-12
@@ -123,18 +122,22 @@ class CspRunner(SlidingRunner):
         self._filters, self._weights, self._intercepts = (
             model.arrays[name] for name in ("filters", "weights", "intercepts")
         )
-        self._band_pass = CausalFilter(model.arrays["sos"])
-        self._energies = History(self.window_steps, (self._filters.shape[1],))
+        self._band_pass = BlockFilter(model.arrays["sos"], self.block)
+        self._powers = np.zeros((self.window_steps, self._filters.shape[1]))
+        self._share = np.full(self.block, 1 / (self.window_steps * self.block))
+        self._all_steps = np.ones(self.window_steps)
+        self._n_steps = 0
         self._centre = RunningMean(model.arrays["centre"], self.step_s, _PRIOR_S, model.parameters["adaptation_s"])
 
     def scores(self, samples: Array) -> Array | None:
         components = self._band_pass(samples @ self._filters)
-        self._energies.extend(np.einsum("tc,tc->c", components, components)[None])
-        if self._energies.count < self.window_steps:
+        # Sums are written as products, which cost less than reductions when the caches are cold.
+        self._powers[self._n_steps % self.window_steps] = self._share @ (components * components)
+        self._n_steps += 1
+        if self._n_steps < self.window_steps:
             return None
-        power = self._energies.newest(self.window_steps).sum(axis=0) / (self.window_steps * self.block)
-        features = np.log(np.maximum(power, _POWER_FLOOR)) - self._centre.value
-        self._centre.update(np.clip(features, -_LARGEST_DEVIATION, _LARGEST_DEVIATION))
+        features = np.log(self._all_steps @ self._powers + _POWER_FLOOR) - self._centre.value
+        self._centre.update(np.minimum(np.maximum(features, -_LARGEST_DEVIATION), _LARGEST_DEVIATION))
         return features @ self._weights + self._intercepts
 
 

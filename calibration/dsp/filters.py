@@ -17,12 +17,17 @@ def butterworth(band: Band, rate: float, order: int = 5) -> Array:
     return signal.butter(order, band if low else high, "bandpass" if low else "lowpass", fs=rate, output="sos")
 
 
+def _dc_gain(sos: Array) -> float:
+    gain = float(np.prod(sos[:, :3].sum(axis=1) / sos[:, 3:].sum(axis=1)))
+    return gain if abs(gain) > 1e-9 else 0.0
+
+
 class CausalFilter:
     """Filters (n_times, n_channels) as if the first sample had always been there: no transient on an offset."""
 
     def __init__(self, sos: Array) -> None:
         self._sos = np.array(sos, np.float64)
-        self._dc_gain = float(np.prod(self._sos[:, :3].sum(axis=1) / self._sos[:, 3:].sum(axis=1)))
+        self._dc_gain = _dc_gain(self._sos)
         self._state: Array | None = None
 
     def reset(self) -> None:
@@ -33,10 +38,34 @@ class CausalFilter:
             self._origin = samples[0].copy()
             self._state = np.zeros((len(self._sos), 2, samples.shape[1]))
         passed, self._state = signal.sosfilt(self._sos, samples - self._origin, axis=0, zi=self._state)
-        return passed + self._dc_gain * self._origin if abs(self._dc_gain) > 1e-9 else passed
+        return passed + self._dc_gain * self._origin if self._dc_gain else passed
 
 
 def filtered(samples: Array, sos: Array, every: int = 1) -> Array:
     """A whole run through a causal filter, keeping each `every`-th sample, in pieces that fit the cache."""
     apply, piece = CausalFilter(sos), every * 1024
     return np.concatenate([apply(samples[i : i + piece])[::every].copy() for i in range(0, len(samples), piece)])
+
+
+class BlockFilter:
+    """The same filter for blocks of one size, as a single matrix product: far less overhead in the loop."""
+
+    def __init__(self, sos: Array, block: int) -> None:
+        sos, self._block = np.array(sos, np.float64), block
+        # A block's output and next state are linear in its input and state: filter each unit vector.
+        units = np.eye(block + 2 * len(sos))
+        outputs, states = signal.sosfilt(sos, units[:block], axis=0, zi=units[block:].reshape(len(sos), 2, -1))
+        self._matrix = np.vstack([outputs, states.reshape(2 * len(sos), -1)])
+        self._dc_gain = _dc_gain(sos)
+        self._work: Array | None = None
+
+    def reset(self) -> None:
+        self._work = None
+
+    def __call__(self, samples: Array) -> Array:
+        if self._work is None:
+            self._origin = samples[0].copy()
+            self._work = np.zeros((len(self._matrix), samples.shape[1]))
+        np.subtract(samples, self._origin, out=self._work[: self._block])
+        self._work = self._matrix @ self._work
+        return self._work[: self._block] + self._dc_gain * self._origin

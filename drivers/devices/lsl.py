@@ -1,6 +1,7 @@
 """`lsl:NAME`: a Lab Streaming Layer signal stream, with the marker streams beside it."""
 
 import time
+from contextlib import suppress
 from xml.etree import ElementTree
 
 import numpy as np
@@ -10,7 +11,7 @@ from pylsl.util import LostError
 from pylsl.util import TimeoutError as LslTimeout
 
 from drivers.clock import Clock
-from drivers.devices.lsl_markers import MarkerListener
+from drivers.devices.lsl_markers import RESOLVE_S, MarkerListener
 from drivers.errors import UserError, listed
 from drivers.files.xdf_format import described_channels
 from drivers.labels import describe_stream
@@ -19,7 +20,6 @@ from drivers.source import Device, Source, SourceSettings
 from drivers.streams import Chunk, check_size
 
 _CONNECT_S = 5.0
-_RESOLVE_S = 0.5
 _BACKLOG_S = 30
 
 
@@ -31,7 +31,7 @@ class LslSettings(SourceSettings):
 def find_signal(name: str, wait_s: float) -> pylsl.StreamInfo:
     deadline = time.monotonic() + wait_s
     while True:
-        signals = [s for s in pylsl.resolve_streams(_RESOLVE_S) if s.channel_format() != pylsl.cf_string]
+        signals = [s for s in pylsl.resolve_streams(RESOLVE_S) if s.channel_format() != pylsl.cf_string]
         matches = [s for s in signals if s.name() == name]
         if len(matches) == 1:
             return matches[0]
@@ -47,21 +47,24 @@ def find_signal(name: str, wait_s: float) -> pylsl.StreamInfo:
 
 class LslSource(Source):
     def __init__(self, name: str, settings: LslSettings) -> None:
-        found = find_signal(name, settings.wait_s)
+        self._markers = MarkerListener(name, settings.markers)
+        try:
+            self._connect(name, settings.wait_s)
+            self._markers.wait_until_connected(settings.wait_s)
+        except BaseException:
+            self._markers.close()
+            raise
+
+    def _connect(self, name: str, wait_s: float) -> None:
+        found = find_signal(name, wait_s)
         rate, n_channels = found.nominal_srate(), found.channel_count()
         check_size(name, n_channels, rate)
         self._inlet = pylsl.StreamInlet(found, max_buflen=_BACKLOG_S, as_numpy=True)
-        self._markers = MarkerListener(name, settings.markers)
         try:
             described = described_channels(ElementTree.fromstring(self._inlet.info(_CONNECT_S).as_xml()))
             self._offset = self._inlet.time_correction(_CONNECT_S)
-            self._markers.wait_until_connected(settings.wait_s)
         except (LslTimeout, LostError) as error:
-            self.close()
             raise UserError(f'The LSL stream "{name}" does not answer. Check the firewall.') from error
-        except UserError:
-            self.close()
-            raise
         narrow = found.channel_format() in (pylsl.cf_float32, pylsl.cf_int16, pylsl.cf_int8)
         dtype = "float32" if narrow else "float64"
         self.info, factors = describe_stream(name, rate, n_channels, described, dtype)
@@ -77,11 +80,10 @@ class LslSource(Source):
 
     def read(self, timeout: float) -> tuple[Chunk, list[Event]]:
         try:
-            samples, times = self._inlet.pull_chunk(timeout, len(self._buffer), self._buffer, min_samples=1)
-            if len(times):
+            # Before the wait, so that it adds nothing to the latency. Without a fresh estimate the last one holds.
+            with suppress(LslTimeout):
                 self._offset = self._inlet.time_correction(0.0)
-        except LslTimeout:
-            pass  # no fresh clock estimate just now; the last one holds
+            samples, times = self._inlet.pull_chunk(timeout, len(self._buffer), self._buffer, min_samples=1)
         except LostError:
             self.finished = True
             return Chunk.empty(self.info), self._markers.take()

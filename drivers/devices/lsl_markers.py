@@ -15,6 +15,7 @@ from drivers.markers import Event, Marker
 
 log = logging.getLogger(__name__)
 
+RESOLVE_S = 0.8  # liblsl asks known peers only after half a second
 _LOOK_S = 0.25
 _CONNECT_S = 5.0
 

@@ -1,0 +1,65 @@
+"""What the benchmarks share: simulated recordings, and running `bci` under a stopwatch."""
+
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+from bci_app.session.run import RunRequest, perform
+from bci_app.session.screen import NoScreen
+from drivers.montages import MONTAGES
+
+BCI = [sys.executable, "-m", "bci_app"]
+
+
+def montage_of(n_channels: int) -> str:
+    """The simulator's montage with this many channels."""
+    for name, sites in MONTAGES.items():
+        if len(sites.split()) == n_channels:
+            return name
+    import mne
+
+    usual = MONTAGES["cap64"].split()
+    others = [s for s in mne.channels.make_standard_montage("spherical_1005").ch_names if s not in usual]
+    return ",".join(usual + others[:: max(len(others) // (n_channels - 64), 1)][: n_channels - 64])
+
+
+def simulate(root: Path, paradigm: str, model: Path | None = None, seed: int = 0, **values: object) -> Path:
+    """Records a run on virtual time."""
+    request = RunRequest(paradigm, ["sim"], "bench", root, model=model, values=values, seed=seed, unpaced=True)
+    return perform(request, NoScreen()).recording
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float
+    megabytes: float  # the highest resident size seen, child processes included
+    output: str
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.1f} s, {self.megabytes:.0f} MB"
+
+
+def megabytes(process: psutil.Process) -> float:
+    try:
+        return sum(p.memory_info().rss for p in [process, *process.children(recursive=True)]) / 1e6
+    except psutil.NoSuchProcess:
+        return 0.0
+
+
+def cost_of(*words: object) -> Cost:
+    """Runs `bci` with these words."""
+    began, peak = time.perf_counter(), 0.0
+    process = psutil.Popen([*BCI, *map(str, words)], stdout=subprocess.PIPE, text=True)
+    while True:
+        try:
+            output, _ = process.communicate(timeout=0.05)
+            break
+        except subprocess.TimeoutExpired:
+            peak = max(peak, megabytes(process))
+    if process.returncode:
+        sys.exit(f"bci {words[0]} failed")
+    return Cost(time.perf_counter() - began, peak, output)

@@ -1,0 +1,25 @@
+"""Files that a release wrote must open for ever. Add to `tests/stored`; never change what is there."""
+
+from pathlib import Path
+
+import pytest
+
+from bci_app.session.study import read_json
+from calibration.model import load_model
+from drivers.settings import read_settings
+from tests.simulated import live_rows, replayed_rows
+
+STORED = Path(__file__).parent.parent / "stored"
+
+
+@pytest.mark.parametrize("folder", sorted(path.parent for path in STORED.rglob("model.bci")), ids=lambda p: p.name)
+def test_a_stored_run_replays_as_it_ran(folder):
+    recorded = live_rows(folder / "recording.xdf")
+    replayed = replayed_rows(folder / "recording.xdf", load_model(folder / "model.bci"))
+    assert recorded and [row[:4] for row in replayed] == [row[:4] for row in recorded]
+    assert [float(row[4]) for row in replayed] == pytest.approx([float(row[4]) for row in recorded], abs=1e-6)
+    assert read_json(folder / "run.json")["simulated"] and read_json(folder / "result.json")["n_frames"]
+
+
+def test_stored_settings():
+    assert read_settings(STORED / "settings-1.toml") == {"n_trials": 20, "source.skill": 0.8}

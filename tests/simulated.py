@@ -1,0 +1,66 @@
+"""Simulated recordings and models, each made once."""
+
+from dataclasses import dataclass, field
+from functools import cache
+
+from bci_app.session.run import RunRequest, perform
+from bci_app.session.screen import NoScreen
+from calibration.engine import decisions_of, mapped_for
+from calibration.model import load_model
+from calibration.training import Job, train
+from drivers.files import xdf_format
+from drivers.files.reading import read_recording
+from drivers.files.xdf_run import RunFile, run_header
+
+
+@dataclass(frozen=True)
+class Case:
+    """A short session in which a decoder has something to find."""
+
+    paradigm: str
+    calibration: dict
+    feedback: dict
+    settings: dict = field(default_factory=dict)
+
+
+IMAGERY = {"skill": 1, "montage": "dry6", "rate_hz": 125, "intro_s": 2}
+CASES = {
+    "csp": Case("cursor", {**IMAGERY, "n_trials": 30}, {**IMAGERY, "n_trials": 6}),
+}
+
+
+class Lab:
+    def __init__(self, root):
+        self.root = root
+        self._runs = {}
+        self.model_file = cache(self._model_file)
+
+    def run(self, paradigm, values, model=None, seed=1):
+        name = repr((paradigm, values, model, seed))
+        if name not in self._runs:
+            request = RunRequest(paradigm, ["sim"], "s", self.root, model=model, values=values, seed=seed, unpaced=True)
+            self._runs[name] = perform(request, NoScreen())
+        return self._runs[name]
+
+    def calibration(self, decoder="csp"):
+        return self.run(CASES[decoder].paradigm, CASES[decoder].calibration)
+
+    def _model_file(self, decoder):
+        path = self.root / f"{decoder}.bci"
+        train(Job(decoder, [self.calibration(decoder).recording], CASES[decoder].settings)).save(path)
+        return path
+
+    def model(self, decoder="csp"):
+        return load_model(self.model_file(decoder))
+
+    def feedback(self, decoder="csp"):
+        return self.run(CASES[decoder].paradigm, CASES[decoder].feedback, self.model_file(decoder), seed=2)
+
+
+def live_rows(path):
+    """The decisions that a run recorded."""
+    return [tuple(row) for _, row in RunFile(path, run_header(path)).rows(xdf_format.DECISIONS)]
+
+
+def replayed_rows(path, model):
+    return [decision.row() for decision in decisions_of(mapped_for(model, read_recording(path)), model)]
