@@ -1,8 +1,8 @@
 """What a decoding method provides: settings, a way to fit, and a runner for the loop."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from pydantic import Field
 
 from calibration.model import Model
 from drivers.markers import Marker
-from drivers.settings import Settings
+from drivers.settings import Settings, validated
 from drivers.streams import Array
 
 if TYPE_CHECKING:
@@ -80,3 +80,10 @@ class Decoder:
     runner: Callable[[Model], Runner]
     kinds: tuple[str, ...]  # of the decisions that it makes
     paradigm: str  # the one that shows its decisions in a replay
+    adjustable: type[Settings] = Settings  # those of its settings that may change after training
+
+    def adjusted(self, model: Model, values: Mapping[str, Any]) -> Model:
+        """The model with other values for adjustable settings. Its runner reads them from `model.settings`."""
+        names = self.adjustable.model_fields
+        settings = validated(self.adjustable, {k: v for k, v in {**model.settings, **values}.items() if k in names})
+        return replace(model, settings={**model.settings, **settings.model_dump(mode="json")})

@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 COVARIANCE = "channel_covariance"  # the model's array from which dead channels are estimated
 MEMORY_S = 30.0  # how late a marker may be; runners keep at least this much of what they need
 _LABEL_KINDS = ("cue", "state", "target", "stimulus")
-_OUTCOME_KINDS = ("move", "result")
+_OUTCOME_KINDS = ("move", "result", "response")
 
 
 def blinded(marker: Marker) -> Marker | None:

@@ -35,7 +35,7 @@ def replay(
     """Play a recording through the live loop."""
     from bci_app.session import replaying
     from calibration.decisions import Decision, table
-    from calibration.decoders import DECODERS
+    from calibration.decoders import DECODERS, settings_with_model
     from calibration.engine import mapped_for
     from calibration.model import load_model
     from calibration.tasks.task import Outcome
@@ -43,10 +43,9 @@ def replay(
     from drivers.files.atomic import check_not_input, check_writable, write_whole
     from drivers.files.reading import read_recording
     from drivers.files.recording import FileSettings
-    from drivers.settings import share_out
 
-    settings = share_out(values, {"source": FileSettings})["source"]
-    model = load_model(model_file)
+    model, sections = settings_with_model(load_model(model_file), values, {"source": FileSettings})
+    settings = sections["source"]
     if table_file:
         check_not_input(table_file, [file, model_file])
         check_writable(table_file, overwrite)

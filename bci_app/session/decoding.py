@@ -13,10 +13,10 @@ from bci_app.session.publisher import Publisher
 from bci_app.session.realtime import on_one_core, real_time_manners
 from bci_app.session.rig import clock_for, open_sources, provenance, source_schemas
 from calibration.decisions import Decision
+from calibration.decoders import settings_with_model
 from calibration.model import Model
 from drivers.errors import UserError
 from drivers.files.atomic import check_writable
-from drivers.settings import share_out
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +36,7 @@ def decode(
     limit_s: float | None = None,
 ) -> Counter[str]:
     """Runs until the source ends, the limit, or Ctrl-C. Returns how many decisions of each kind were made."""
-    settings = share_out(values, source_schemas(specs))
+    model, settings = settings_with_model(model, values, source_schemas(specs))
     marker_map = {**model.marker_map, **marker_map}
     if record:
         check_writable(record, overwrite)

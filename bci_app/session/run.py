@@ -16,7 +16,7 @@ from bci_app.session.publisher import Publisher
 from bci_app.session.realtime import real_time_manners
 from bci_app.session.rig import clock_for, open_sources, provenance, source_schemas
 from bci_app.session.screen import Screen
-from calibration.decoders import DECODERS
+from calibration.decoders import DECODERS, settings_with_model
 from calibration.model import Model, load_model
 from drivers.errors import UserError
 from drivers.settings import share_out
@@ -44,15 +44,24 @@ class RunRequest:
     limit_s: float | None = None
     publish: bool = False  # decisions over LSL
 
-    def settings(self) -> dict[str, Any]:
-        return share_out(self.values, {"paradigm": PARADIGMS[self.paradigm].settings, **source_schemas(self.sources)})
-
-    def check(self) -> None:
-        """Finds the mistakes that need neither a source nor a window."""
-        self.settings()
+    def check(self) -> tuple[Model | None, dict[str, Any]]:
+        """The model as it will run, and the settings by section. Finds the mistakes that need no source."""
         study.session_folder(self.root, self.participant, self.session)
-        if self.model:
-            load_model(self.model)
+        paradigm = PARADIGMS[self.paradigm]
+        schemas = {"paradigm": paradigm.settings, **source_schemas(self.sources)}
+        if self.model is None:
+            return None, share_out(self.values, schemas)
+        model = load_model(self.model)
+        decoder = DECODERS[model.decoder]
+        if paradigm.needs not in decoder.kinds:
+            raise UserError(
+                f"{self.paradigm} runs on {paradigm.needs} decisions, which a {model.decoder} model does not make. "
+                f"Train one with: bci train {paradigm.decoder}"
+            )
+        model, settings = settings_with_model(model, self.values, schemas)
+        if paradigm.tuning:
+            model = decoder.adjusted(model, paradigm.tuning(settings["paradigm"]))
+        return model, settings
 
 
 @dataclass(frozen=True)
@@ -65,23 +74,11 @@ class RunResult:
         return self.folder / study.RECORDING
 
 
-def model_for(request: RunRequest) -> Model | None:
-    if request.model is None:
-        return None
-    model, paradigm = load_model(request.model), PARADIGMS[request.paradigm]
-    if paradigm.needs not in DECODERS[model.decoder].kinds:
-        raise UserError(
-            f"{request.paradigm} runs on {paradigm.needs} decisions, which a {model.decoder} model does not make. "
-            f"Train one with: bci train {paradigm.decoder}"
-        )
-    if not model.validation.get("fit_for_feedback", True):
-        log.warning("%s: %s", request.model, model.validation.get("verdict"))
-    return model
-
-
 def perform(request: RunRequest, screen: Screen) -> RunResult:
     """Whatever can be wrong with the request is found before a folder is made."""
-    paradigm, settings, model = PARADIGMS[request.paradigm], request.settings(), model_for(request)
+    paradigm, (model, settings) = PARADIGMS[request.paradigm], request.check()
+    if model and not model.validation.get("fit_for_feedback", True):
+        log.warning("%s: %s", request.model, model.validation.get("verdict"))
     session = study.session_folder(request.root, request.participant, request.session)
     seed = secrets.randbits(31) if request.seed is None else request.seed
     clock = clock_for(request.sources, request.unpaced)

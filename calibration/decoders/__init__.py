@@ -1,6 +1,20 @@
 """The decoding methods."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from calibration.decoder import Decoder
+from calibration.model import Model
 from drivers.registry import Registry
+from drivers.settings import Settings, share_out
 
 DECODERS: Registry[Decoder] = Registry("decoder", {"csp": "calibration.decoders.csp:DECODER"})
+
+
+def settings_with_model(
+    model: Model, values: Mapping[str, Any], schemas: Mapping[str, type[Settings]]
+) -> tuple[Model, dict[str, Any]]:
+    """Shares the user's values out between `schemas` and the model's adjustable settings."""
+    decoder = DECODERS[model.decoder]
+    settings = share_out(values, {**schemas, "decoder": decoder.adjustable})
+    return decoder.adjusted(model, settings.pop("decoder").model_dump(exclude_unset=True)), settings

@@ -9,13 +9,14 @@ from drivers.markers import Event
 from drivers.montages import montage_channels
 from drivers.simulation.activity import Activity, SimSettings
 from drivers.simulation.background import Background
+from drivers.simulation.evoked import EvokedResponses
 from drivers.simulation.head import Head
 from drivers.simulation.motor import MotorRhythms
 from drivers.source import Device, PacedSource
 from drivers.streams import Chunk, StreamInfo
 
 # Add at the end: an activity's place in this list seeds it.
-ACTIVITIES: list[type[Activity]] = [Background, MotorRhythms]
+ACTIVITIES: list[type[Activity]] = [Background, MotorRhythms, EvokedResponses]
 DEFAULT_MONTAGE = "cap16"
 
 

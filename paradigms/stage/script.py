@@ -70,6 +70,8 @@ class Paradigm:
     needs: str  # the kind of decision that its feedback runs on
     calibration: Callable[[Any, Context], Script]  # without a model
     feedback: Callable[[Any, Context], Script]  # with one
+    # From its settings, those of the decoder's adjustable settings that its feedback needs.
+    tuning: Callable[[Any], Mapping[str, Any]] | None = None
     # Settings for `bci demo`, and for following a recording's markers in `bci replay --show`.
     demo_calibration: Mapping[str, Any] = field(default_factory=dict)
     demo_feedback: Mapping[str, Any] = field(default_factory=dict)
