@@ -1,0 +1,33 @@
+"""What every paradigm that flashes needs: a warning, and timing in whole frames."""
+
+from drivers.errors import UserError
+from paradigms.stage.passages import countdown
+from paradigms.stage.script import Script
+
+_TOLERANCE = 0.25  # of a time asked for; further off, it is another experiment
+
+
+def flicker_warning(seconds: float) -> Script:
+    body = (
+        "Flashing light can cause seizures in people with photosensitive epilepsy.\n"
+        "Do not go on if you or a close relative have had a seizure.\n"
+        "If you feel unwell, close your eyes and have the run stopped."
+    )
+    yield from countdown("The screen will flicker", body, seconds)
+
+
+def flash_frames(flash_s: float, interval_s: float, frame_s: float) -> tuple[int, int]:
+    """Frames lit and frames dark, for flashes that begin every `interval_s`."""
+    lit, period = round(flash_s / frame_s), round(interval_s / frame_s)
+    monitor = f"This monitor shows a frame every {1000 * frame_s:.1f} ms"
+    for name, seconds, frames in (("flash_s", flash_s, lit), ("interval_s", interval_s, period)):
+        if abs(frames * frame_s - seconds) > _TOLERANCE * seconds or frames < 1:
+            raise UserError(
+                f"{monitor}, so it cannot show {1000 * seconds:g} ms. Set {name} to {max(frames, 1) * frame_s:.3f}."
+            )
+    if period <= lit:
+        raise UserError(
+            f"{monitor}, so no dark frame is left between flashes. "
+            f"Shorten flash_s, or set interval_s to {(lit + 1) * frame_s:.3f} or more."
+        )
+    return lit, period - lit
