@@ -9,7 +9,7 @@ from drivers.files.recording import FileSettings, Recording
 from drivers.files.text import require_file
 from drivers.montages import with_montage
 
-_READERS = {".xdf": "drivers.files.xdf_reader:read_xdf"}
+_READERS = {".xdf": "drivers.files.xdf_reader:read_xdf", ".dat": "drivers.files.bci2000:read_bci2000"}
 _OTHER_FORMATS = "drivers.files.mne_reader:read_with_mne"
 
 _SUFFIXES = {*_READERS, ".fif", ".edf", ".bdf", ".gdf", ".vhdr", ".set"}
