@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import bdtr
 
 _Z_95 = 1.959964
@@ -49,3 +50,18 @@ def accuracy_in_words(n_correct: int, n_trials: int, chance: float, noun: str = 
         return f"no {noun}"
     bound = chance_bound(n_trials, chance)
     return f"accuracy {n_correct / n_trials:.3f} on {n_trials} {noun} (guessing reaches {bound:.3f})"
+
+
+def auc(scores: ArrayLike, is_positive: ArrayLike) -> float:
+    """The area under the ROC curve; a tie counts half."""
+    scores, is_positive = np.asarray(scores), np.asarray(is_positive, bool)
+    positives, negatives = scores[is_positive], np.sort(scores[~is_positive])
+    below = np.searchsorted(negatives, positives, "left") + np.searchsorted(negatives, positives, "right")
+    return float(below.mean() / (2 * len(negatives)))
+
+
+def auc_chance_bound(n_positive: int, n_negative: int) -> float:
+    """The AUC that guessing exceeds with a probability of 5%, by the normal form of the Mann-Whitney test."""
+    if not n_positive or not n_negative:
+        return 1.0
+    return min(0.5 + 1.644854 * math.sqrt((n_positive + n_negative + 1) / (12 * n_positive * n_negative)), 1.0)

@@ -81,14 +81,19 @@ def evaluate(
         job = training.Job(decoder, paths, values, marker_map, shuffle_labels, seed or 0)
         with options.progress_bar(name or "Evaluating") as progress:
             evaluation = training.evaluate(job, progress)
-        evaluations[name], headline = evaluation.as_json(), evaluation.pooled.headline
+        evaluations[name] = evaluation.as_json()
         if not as_json:
             for fold, score in evaluation.folds.items():
                 click.echo(f"  {fold}: {score.summary}")
             click.echo(f"{name or 'All'}{' (simulated)' * evaluation.simulated}: {evaluation.pooled.summary}")
-    mean = sum(figures[headline] for figures in evaluations.values()) / len(evaluations)
+    means = {
+        key: sum(figures[key] for figures in evaluations.values()) / len(evaluations)
+        for key in evaluation.pooled.headlines
+        if all(figures.get(key) is not None for figures in evaluations.values())
+    }
     if as_json:
-        content = {headline: mean, "folders": evaluations} if len(groups) > 1 else evaluations[name]
+        content = {**means, "folders": evaluations} if len(groups) > 1 else evaluations[name]
         options.print_json({"decoder": decoder, **content})
     elif len(groups) > 1:
-        click.echo(f"Mean {headline} over {len(groups)} folders: {mean:.3f}")
+        words = ", ".join(f"{key.replace('_', ' ')} {mean:.3f}" for key, mean in means.items())
+        click.echo(f"Mean over {len(groups)} folders: {words}")

@@ -74,6 +74,8 @@ def replay(
         options.print_json({"decisions": counts, "simulated": simulated, **(score.figures if score else {})})
         return
     click.echo(f"Decisions{'' if whole else ' until stopped'}: {listed(f'{n} {k}' for k, n in counts.items())}.")
+    if counts["selection"]:
+        click.echo(f"Selected: {' '.join(d.label for d in decisions if d.kind == 'selection')}")
     if score:
         click.echo(f"Result{' (simulated)' * simulated}: {score.summary}.")
     elif whole:

@@ -23,3 +23,28 @@ def probabilities(scores: Array) -> Array:
     from scipy.special import softmax
 
     return softmax(np.hstack([np.zeros_like(scores), scores]) if scores.shape[1] == 1 else scores, axis=1)
+
+
+def fit_toeplitz_lda(epochs: Array, is_target: Array) -> tuple[Array, Array]:
+    """LDA whose noise is stationary, so that its covariance is block-Toeplitz (Sosulski and Tangermann 2022).
+
+    `epochs` is (n_epochs, n_times, n_channels). Returns weights (n_times, n_channels) and an intercept.
+    """
+    from scipy import linalg
+    from sklearn.covariance import ledoit_wolf_shrinkage
+
+    n_epochs, n_times, n_channels = epochs.shape
+    means = np.array([epochs[~is_target].mean(axis=0), epochs[is_target].mean(axis=0)])
+    noise = epochs - means[is_target.astype(int)]
+    spread = np.maximum(noise.std(axis=(0, 1)), 1e-12)
+    flat = (noise / spread).reshape(n_epochs, -1)
+    blocks = (flat.T @ flat / n_epochs).reshape(n_times, n_channels, n_times, n_channels)
+    # Dividing by n_times at every lag tapers the long ones, and keeps the matrix positive.
+    by_lag = np.array([np.trace(blocks, lag, 0, 2) for lag in range(1 - n_times, n_times)]) / n_times
+    lags = np.arange(n_times) - np.arange(n_times)[:, None] + n_times - 1
+    covariance = by_lag[lags].transpose(0, 2, 1, 3).reshape(flat.shape[1], -1)
+    shrinkage = max(ledoit_wolf_shrinkage(flat, assume_centered=True), 1e-3)
+    covariance = (1 - shrinkage) * covariance + shrinkage * np.eye(len(covariance))
+    difference = ((means[1] - means[0]) / spread).ravel()
+    weights = linalg.solve(covariance, difference, assume_a="pos").reshape(n_times, n_channels) / spread
+    return weights, np.array([-np.sum(weights * means.mean(axis=0))])

@@ -60,3 +60,16 @@ def csp(trial_covariances: Array, labels: Array, n_per_class: int, penalty: Arra
 def patterns(filters: Array, covariance: Array) -> Array:
     """How each component shows on the scalp (Haufe et al. 2014): (n_channels, n_filters)."""
     return covariance @ filters @ np.linalg.pinv(filters.T @ covariance @ filters)
+
+
+def xdawn(epochs: Array, is_target: Array, n_filters: int) -> Array:
+    """The filters that best raise the target response above the signal (Rivet et al. 2009), best first.
+
+    `epochs` is (n_epochs, n_times, n_channels). The components have about unit variance.
+    """
+    # What targets and non-targets share, the responses to neighbouring flashes, cancels in the difference.
+    response = epochs[is_target].mean(axis=0) - epochs[~is_target].mean(axis=0)
+    samples = epochs.reshape(-1, epochs.shape[2])
+    total = samples.T @ samples / len(samples)
+    total += 1e-4 * np.diag(np.diag(total)) + 1e-12 * np.eye(len(total))
+    return linalg.eigh(response.T @ response, total)[1][:, ::-1][:, :n_filters].copy()

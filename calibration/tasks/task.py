@@ -27,7 +27,7 @@ class Outcome:
 @dataclass(frozen=True)
 class Score:
     figures: dict[str, Any]  # for JSON
-    headline: str  # the key of the figure that is averaged over people
+    headlines: tuple[str, ...]  # the keys of the figures that are averaged over people
     summary: str  # the figures in one line
     usable: bool  # good enough for feedback
     verdict: str  # why, in words

@@ -65,7 +65,7 @@ def score_choices(pairs: Sequence[tuple[str, str | None]], classes: Sequence[str
     summary = accuracy_in_words(n_correct, n_trials, chance, noun)
     if n_undecided:
         summary += f"; {n_undecided} undecided, counted as wrong"
-    return Score(figures, "accuracy", summary, usable, verdict)
+    return Score(figures, ("accuracy",), summary, usable, verdict)
 
 
 class TrialTask(Task):
