@@ -8,7 +8,15 @@ from calibration.model import Model
 from drivers.registry import Registry
 from drivers.settings import Settings, share_out
 
-DECODERS: Registry[Decoder] = Registry("decoder", {"csp": "calibration.decoders.csp:DECODER"})
+DECODERS: Registry[Decoder] = Registry(
+    "decoder",
+    {
+        "csp": "calibration.decoders.csp:DECODER",
+        "erp": "calibration.decoders.erp:DECODER",
+        "xdawn": "calibration.decoders.xdawn:DECODER",
+        "intervals": "calibration.decoders.intervals:DECODER",
+    },
+)
 
 
 def settings_with_model(
