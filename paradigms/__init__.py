@@ -4,5 +4,6 @@ from drivers.registry import Registry
 from paradigms.stage.script import Paradigm
 
 PARADIGMS: Registry[Paradigm] = Registry(
-    "paradigm", {"cue": "paradigms.cue:PARADIGM", "cursor": "paradigms.cursor:PARADIGM"}
+    "paradigm",
+    {"cue": "paradigms.cue:PARADIGM", "cursor": "paradigms.cursor:PARADIGM", "speller": "paradigms.speller:PARADIGM"},
 )

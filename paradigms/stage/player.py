@@ -118,7 +118,7 @@ class Player:
     def _stamp(self, time: float) -> None:
         for marker in self._due:
             self._link.mark(Event(time, marker))
-            if marker.kind in SPAN_KINDS or marker == END:
+            if marker.kind in (*SPAN_KINDS, "target") or marker == END:
                 self._in_trial = marker != END
         self._due = []
 
