@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from bci_app.cli import demo, info, live, models, replay
+from bci_app.cli import analyse, demo, info, live, models, replay
 from drivers.errors import UserError
 
 FLOORS = ("bci_app", "paradigms", "calibration", "drivers")
@@ -66,6 +66,7 @@ for _command in (
     models.train,
     replay.replay,
     models.evaluate,
+    analyse.analyse,
     live.decode,
     live.stream,
     info.info,

@@ -1,0 +1,48 @@
+"""`bci analyse`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from bci_app.cli import options
+
+
+@click.command()
+@click.argument("name")
+@click.argument("files", nargs=-1, type=options.PATH, metavar="[FILE...]")
+@click.option("-o", "--output", required=True, type=options.PATH, metavar="PAGE.html", help="Where to save the page.")
+@options.settings
+@options.marker_map
+@options.seed
+@options.as_json
+@options.overwrite
+def analyse(
+    name: str,
+    files: tuple[Path, ...],
+    output: Path,
+    values: dict[str, Any],
+    marker_map: dict[str, str],
+    seed: int | None,
+    as_json: bool,
+    overwrite: bool,
+) -> None:
+    """Write an offline analysis as one HTML page.
+
+    NAME is, for example, erp, auc-map or clustering; an unknown name lists them all.
+    The files are pooled, as one person's. A folder stands for the recordings in it.
+    """
+    from bci_app.reports.analysis import carry_out
+    from drivers.files.atomic import check_not_input, check_writable, write_whole
+    from drivers.files.reading import recordings_in
+
+    recordings = [recording for path in files for recording in recordings_in(path)]
+    check_not_input(output, recordings)
+    check_writable(output, overwrite)
+    with options.progress_bar("Analysing") as progress:
+        page, findings = carry_out(name, recordings, values, marker_map, seed or 0, progress)
+    write_whole(output, page.html(), overwrite)
+    if as_json:
+        options.print_json({"page": str(output), **findings.figures})
+    else:
+        click.echo("\n".join([*findings.lines, f"Saved as {output}"]))

@@ -1,0 +1,102 @@
+"""The page of the ERP analysis."""
+
+from dataclasses import asdict
+
+import numpy as np
+
+from bci_app.reports.analysis import Analysis, Findings, Material
+from bci_app.reports.page import Page
+from bci_app.reports.scalp import can_map, draw_scalp
+from calibration.analyses.erp import Erp, ErpSettings, Peak, analyse_erp
+
+
+def write(page: Page, material: Material, settings: ErpSettings) -> Findings:
+    erp = analyse_erp(material.runs, settings, int(material.rng.integers(2**31)))
+    epochs, peaks, channel = erp.epochs, erp.peaks[erp.column], erp.epochs.channels[erp.column]
+    lines = [f"{epochs.counts()}; {erp.n_rejected} more left out as too large.", erp.blinks.note]
+    page.text(" ".join(lines))
+    page.section(f"Peaks at {channel}")
+    _waves(page, erp, settings)
+    page.table(
+        ["Peak", "ms", "µV", "p, targets ≠ 0", "p, non-targets ≠ 0", "p, targets ≠ non-targets"],
+        [
+            [name, *_size(peak), *(f"{p:.2g}" for p in (peak.p_target, peak.p_nontarget, peak.p_difference))]
+            for name, peak in peaks.items()
+        ],
+    )
+    page.text(
+        "The t-tests use the later half of the epochs, at the latency found in the earlier half. They take "
+        "epochs as independent, which overlapping ones are not quite, and are not corrected for their number."
+    )
+    page.section("All channels")
+    _maps(page, erp, settings)
+    page.table(
+        ["Channel", "N1, ms", "µV", "p", "P300, ms", "µV", "p"],
+        [
+            [name, *(cell for peak in own.values() for cell in (*_size(peak), f"{_p(peak, settings):.2g}"))]
+            for name, own in zip(epochs.channels, erp.peaks, strict=True)
+        ],
+    )
+    for name, peak in peaks.items():
+        latency, amplitude = _size(peak)
+        lines.append(f"{name} at {channel}: {amplitude} µV at {latency} ms (p = {_p(peak, settings):.2g}).")
+    everywhere = [{name: asdict(peak) for name, peak in own.items()} for own in erp.peaks]
+    figures = {
+        "n_targets": int(epochs.labels.sum()),
+        "n_nontargets": int((~epochs.labels).sum()),
+        "n_rejected": erp.n_rejected,
+        "blink_removed": erp.blinks.pattern is not None,
+        "channel": channel,
+        "peaks": dict(zip(epochs.channels, everywhere, strict=True)),
+    }
+    return Findings(lines, figures)
+
+
+def _size(peak: Peak) -> tuple[str, str]:
+    return f"{peak.latency_s * 1000:.0f}", f"{peak.amplitude_uv:+.2f}"
+
+
+def _p(peak: Peak, settings: ErpSettings) -> float:
+    return peak.p_difference if settings.wave == "difference" else peak.p_target
+
+
+def _waves(page: Page, erp: Erp, settings: ErpSettings) -> None:
+    epochs, ms = erp.epochs, erp.epochs.times * 1000
+    caption = f"Left: averages with their standard errors. Right: the {settings.wave} wave; other channels in grey."
+    with page.figure(caption) as figure:
+        left, right = figure.subplots(1, 2, sharey=True)
+        for name, members, colour in (("Targets", epochs.labels, "C1"), ("Non-targets", ~epochs.labels, "C0")):
+            waves = epochs.values[members, :, erp.column]
+            mean, error = waves.mean(axis=0), waves.std(axis=0) / np.sqrt(len(waves))
+            left.plot(ms, mean, colour, label=name)
+            left.fill_between(ms, mean - error, mean + error, color=colour, alpha=0.25, linewidth=0)
+        left.set(ylabel="µV")
+        left.legend()
+        right.plot(ms, erp.wave, color="0.8", linewidth=0.7)
+        right.plot(ms, erp.wave[:, erp.column], "k")
+        for name, peak in erp.peaks[erp.column].items():
+            place = (peak.latency_s * 1000, peak.amplitude_uv)
+            right.plot(*place, "C3o")
+            right.annotate(name, place, (6, 0), textcoords="offset points", color="C3")
+        for axes in (left, right):
+            axes.axhline(0, color="0.5", linewidth=0.5)
+            axes.axvline(0, color="0.5", linewidth=0.5)
+            axes.set(xlabel="ms after the stimulus")
+
+
+def _maps(page: Page, erp: Erp, settings: ErpSettings) -> None:
+    if not can_map(erp.epochs.channels):
+        page.text("There are no scalp maps: they need three channels with 10-05 names. Name them with --montage.")
+        return
+    maps = {
+        f"{name}, {_size(peak)[0]} ms": erp.wave[np.abs(erp.epochs.times - peak.latency_s).argmin()]
+        for name, peak in erp.peaks[erp.column].items()
+    }
+    if erp.blinks.pattern is not None:
+        maps["Removed as blinks (RMS)"] = erp.blinks.pattern
+    with page.figure(f"The {settings.wave} wave at both peaks, interpolated near the electrodes.", 2.8) as figure:
+        for axes, (title, values) in zip(figure.subplots(1, len(maps)), maps.items(), strict=True):
+            draw_scalp(axes, values, erp.epochs.channels, title, "µV")
+
+
+ANALYSIS = Analysis("Event-related potentials", ErpSettings, write, "adm")

@@ -1,0 +1,54 @@
+"""Builds one HTML page that needs no other file. All text is escaped."""
+
+import base64
+import io
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib import rc_context
+from matplotlib.figure import Figure
+
+_WIDTH_IN = 9.0
+_DPI = 150
+_STYLE: dict[Any, Any] = {
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "text.parse_math": False,  # a $ in a channel's name is no formula
+}
+
+
+class Page:
+    def __init__(self, title: str) -> None:
+        self._title = title
+        self._blocks: list[dict[str, Any]] = []
+
+    def section(self, heading: str) -> None:
+        self._blocks.append({"kind": "section", "text": heading})
+
+    def text(self, paragraph: str) -> None:
+        self._blocks.append({"kind": "text", "text": paragraph})
+
+    def table(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+        """The first column names the rows. Format numbers first: cells are shown as they are."""
+        self._blocks.append({"kind": "table", "header": header, "rows": list(rows)})
+
+    @contextmanager
+    def figure(self, caption: str, height_in: float = 3.2) -> Iterator[Figure]:
+        """A figure to draw on, inlined afterwards. It bypasses pyplot, which would load Qt."""
+        with rc_context(_STYLE), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in another script shows as boxes
+            figure, png = Figure((_WIDTH_IN, height_in), layout="constrained"), io.BytesIO()
+            yield figure
+            figure.savefig(png, format="png", dpi=_DPI)
+        self._blocks.append({"kind": "figure", "text": caption, "png": base64.b64encode(png.getvalue()).decode()})
+
+    def html(self) -> str:
+        templates = Environment(
+            loader=PackageLoader("bci_app.reports", "."), autoescape=True, undefined=StrictUndefined
+        )
+        return templates.get_template("page.html").render(title=self._title, blocks=self._blocks)

@@ -1,0 +1,146 @@
+"""Andreou's (2017) studies of voltage against its derivative. All that is fitted is fitted inside the folds."""
+
+import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+from scipy import stats
+from sklearn.metrics import roc_auc_score
+
+from calibration.analyses.epochs import Epochs, cut_epochs
+from calibration.decoder import DecoderSettings
+from calibration.dsp.filters import filtered
+from calibration.dsp.lda import fit_lda
+from calibration.dsp.median_difference import (
+    at_times,
+    derivative,
+    fit_scaling,
+    fit_three_svms,
+    notched_band,
+    ranked_times,
+    scaled,
+)
+from calibration.runs import Run
+from drivers.errors import UserError
+from drivers.streams import Array
+
+EPOCH_S = 0.8
+WINDOW_S = 0.1
+N_CHOSEN = 24
+_BASELINE_S = 0.1
+_HIGH_PASS_HZ = 0.15
+
+Progress = Callable[[float, float], None]
+Classifier = Callable[[Array, Array], Array]  # features and labels to weights
+Cell = tuple[float, float, int]  # rate, cut-off, and how many samples the derivative chose
+Frequencies = Annotated[tuple[Annotated[float, Field(ge=1, le=4096)], ...], Field(min_length=1)]
+Counts = Annotated[tuple[Annotated[int, Field(ge=0, le=N_CHOSEN)], ...], Field(min_length=1)]
+
+
+class MapSettings(DecoderSettings):
+    cutoff_hz: float = Field(15.0, ge=1, description="The upper edge of the band-pass")
+
+
+class WindowSettings(MapSettings):
+    n_folds: int = Field(8, ge=2, description="Chronological folds")
+
+
+class GridSettings(DecoderSettings):
+    n_folds: int = Field(8, ge=2, description="Chronological folds")
+    rates_hz: Frequencies = Field((32, 64, 128, 256, 512, 1024, 2048), description="Sampling rates to try")
+    cutoffs_hz: Frequencies = Field((5, 15, 30), description="Upper edges of the band-pass to try")
+    n_derivative: Counts = Field((0, 5, 20, 24), description="How many of a channel's 24 the derivative supplies")
+
+
+class TimesSettings(GridSettings):
+    rates_hz: Frequencies = Field((64, 128), description="Sampling rates to try")
+    n_derivative: Counts = Field((0, 5, 12, 20, 24), description="How many of a channel's 24 the derivative chooses")
+
+
+def study_epochs(runs: Sequence[Run], cutoff_hz: float, rate: float = 256.0, notch_hz: float = 0.0) -> Epochs:
+    """Causally filtered, as a decoder would see them."""
+    sos = notched_band((_HIGH_PASS_HZ, cutoff_hz), notch_hz, runs[0].rate)
+    rate = min(rate, runs[0].rate)
+    signals = [filtered(_without_opening(run), sos) for run in runs]
+    return cut_epochs(runs, signals, np.arange(round(EPOCH_S * rate)) / rate, _BASELINE_S)
+
+
+def _without_opening(run: Run) -> Array:
+    """A run's first second is held at the level after it: a transient there would ring for half a minute."""
+    first = min(round(run.rate), min((mark.index for mark in run.marks), default=0), len(run.samples) - 1)
+    return run.samples[np.maximum(np.arange(len(run.samples)), first)]
+
+
+def both_forms(epochs: Epochs) -> dict[str, Epochs]:
+    return {"voltage": epochs, "derivative": replace(epochs, values=derivative(epochs.values))}
+
+
+def auc_map(epochs: Epochs) -> Array:
+    """(n_times, n_channels): the AUC of each sample alone, if both classes are Gaussian there."""
+    values = scaled(epochs.values, *fit_scaling(epochs.values))
+    targets, others = values[epochs.labels], values[~epochs.labels]
+    spread = np.sqrt(targets.var(axis=0) + others.var(axis=0))
+    return stats.norm.cdf(np.abs(targets.mean(axis=0) - others.mean(axis=0)) / np.maximum(spread, 1e-9))
+
+
+def _lda(features: Array, labels: Array) -> Array:
+    return fit_lda(features, labels)[0][:, 0]
+
+
+def _fold_auc(features: Array, labels: Array, train: Array, test: Array, classifier: Classifier) -> float:
+    features = scaled(features, *fit_scaling(features[train])).astype(float)
+    return float(roc_auc_score(labels[test], features[test] @ classifier(features[train], labels[train])))
+
+
+def moving_window(epochs: Epochs, n_folds: int, progress: Progress) -> dict[str, Array]:
+    """For each form, (n_windows, n_folds) AUCs of three SVMs on all the samples of consecutive windows."""
+    folds, n_windows = list(epochs.folds(n_folds)), round(EPOCH_S / WINDOW_S)
+    windows, found = np.floor(epochs.times / WINDOW_S + 1e-9), {}
+    for name, form in both_forms(epochs).items():
+        aucs = []
+        for window in range(n_windows):
+            features = form.values[:, windows == window].reshape(len(form.values), -1)
+            aucs.append([_fold_auc(features, form.labels, *fold, fit_three_svms) for fold in folds])
+            progress(len(found) * n_windows + window + 1, 2 * n_windows)
+        found[name] = np.array(aucs)
+    return found
+
+
+def mixed_times(by_voltage: Array, by_derivative: Array, n_derivative: int) -> Array:
+    """Each channel's best samples by voltage, the worst of them replaced by the derivative's best other ones."""
+    kept = by_voltage[: N_CHOSEN - n_derivative]
+    added = [ranks[~np.isin(ranks, taken)][:n_derivative] for ranks, taken in zip(by_derivative.T, kept.T, strict=True)]
+    return np.vstack([kept, np.transpose(added)])
+
+
+def grid(runs: Sequence[Run], settings: GridSettings, amplitudes_only: bool, progress: Progress) -> dict[Cell, Array]:
+    """Each fold's AUC, wherever the recording's rate allows and the rate is twice the cut-off or more.
+
+    Derivatives replace voltages, for an LDA; or, if `amplitudes_only`, just choose their times, for three SVMs.
+    """
+    pairs = [
+        (rate, cutoff)
+        for rate, cutoff in itertools.product(sorted(set(settings.rates_hz)), sorted(set(settings.cutoffs_hz)))
+        if max(2 * cutoff, N_CHOSEN / EPOCH_S) <= rate <= runs[0].rate
+    ]
+    if not pairs:
+        raise UserError(f"rates_hz needs one from 30 to {runs[0].rate:g} Hz that is at least twice one of cutoffs_hz.")
+    found: dict[Cell, list[float]] = {}
+    for done, (rate, cutoff) in enumerate(pairs):
+        epochs = study_epochs(runs, cutoff, rate)
+        voltages, slopes, labels = epochs.values, derivative(epochs.values), epochs.labels
+        for fold, (train, test) in enumerate(epochs.folds(settings.n_folds), 1):
+            by_voltage, by_slope = (ranked_times(form[train], labels[train]) for form in (voltages, slopes))
+            for count in sorted(set(settings.n_derivative)):
+                if amplitudes_only:
+                    features = at_times(voltages, mixed_times(by_voltage, by_slope, count))
+                else:
+                    parts = at_times(voltages, by_voltage[: N_CHOSEN - count]), at_times(slopes, by_slope[:count])
+                    features = np.hstack(parts)
+                auc = _fold_auc(features, labels, train, test, fit_three_svms if amplitudes_only else _lda)
+                found.setdefault((rate, cutoff, count), []).append(auc)
+            progress(done + fold / settings.n_folds, len(pairs))
+    return {cell: np.array(aucs) for cell, aucs in found.items()}
