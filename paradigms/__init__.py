@@ -5,5 +5,11 @@ from paradigms.stage.script import Paradigm
 
 PARADIGMS: Registry[Paradigm] = Registry(
     "paradigm",
-    {"cue": "paradigms.cue:PARADIGM", "cursor": "paradigms.cursor:PARADIGM", "speller": "paradigms.speller:PARADIGM"},
+    {
+        "cue": "paradigms.cue:PARADIGM",
+        "cursor": "paradigms.cursor:PARADIGM",
+        "mouse": "paradigms.mouse:PARADIGM",
+        "oddball": "paradigms.oddball:PARADIGM",
+        "speller": "paradigms.speller:PARADIGM",
+    },
 )

@@ -5,6 +5,7 @@ python scripts/bootstrap.py test [options of pytest]
 python scripts/bootstrap.py install
 """
 
+import ctypes.util
 import hashlib
 import os
 import runpy
@@ -30,7 +31,7 @@ def install_system_packages(packages: list[str]) -> None:
         return
     line = f"sudo apt-get update && sudo apt-get install -y {' '.join(packages)}"
     if not shutil.which("apt-get"):
-        print(f"Qt lacks some system libraries. On Debian they come with: {line}")
+        print(f"Some system libraries are missing. On Debian they come with: {line}")
         return
     # sudo may ask for a password only where somebody can type one.
     sudo = [] if os.geteuid() == 0 else ["sudo"] if sys.stdin.isatty() else ["sudo", "-n"]
@@ -62,6 +63,8 @@ def missing_system_packages(for_tests: bool) -> list[str]:
     packages = runpy.run_path(str(ROOT / "bci_app" / "gui" / "system.py"))["missing_packages"]()
     if not any(Path("/usr/share/fonts").rglob("*.[ot]tf")):
         packages.append("fonts-dejavu-core")
+    if not ctypes.util.find_library("portaudio"):
+        packages.append("libportaudio2")
     if for_tests and not shutil.which("Xvfb"):
         packages.append("xvfb")
     try:

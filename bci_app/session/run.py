@@ -15,7 +15,8 @@ from bci_app.session.loop import Loop
 from bci_app.session.publisher import Publisher
 from bci_app.session.realtime import real_time_manners
 from bci_app.session.rig import clock_for, open_sources, provenance, source_schemas
-from bci_app.session.screen import Screen
+from bci_app.session.screen import NoScreen, Screen
+from bci_app.session.sound import open_sound_card
 from calibration.decoders import DECODERS, settings_with_model
 from calibration.model import Model, load_model
 from drivers.errors import UserError
@@ -92,7 +93,6 @@ def perform(request: RunRequest, screen: Screen) -> RunResult:
         script = (paradigm.feedback if model else paradigm.calibration)(settings["paradigm"], context)
         player = Player(script, loop, context.frame_s, request.limit_s)
 
-        folder = study.new_run_folder(session, request.paradigm)
         about = provenance(request.sources, settings, seed) | {
             "paradigm": request.paradigm,
             "participant": request.participant,
@@ -100,6 +100,11 @@ def perform(request: RunRequest, screen: Screen) -> RunResult:
             "source_marker_map": source_map,
             "frame_s": context.frame_s,
         }
+        if paradigm.uses_sound(settings["paradigm"]):
+            card = open_sound_card(stack, about["simulated"], isinstance(screen, NoScreen), request.unpaced)
+            about["sound"] = {"device": card.name, "delay_s": card.delay_s} if card else None
+            player.speaker = card or player.speaker
+        folder = study.new_run_folder(session, request.paradigm)
         study.write_json(folder / study.ABOUT, about)
         if model:
             model.save(folder / study.MODEL)

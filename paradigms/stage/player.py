@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Protocol
 
 from calibration.decisions import Decision
+from drivers.audio import Silence, Speaker
 from drivers.markers import END, SPAN_KINDS, Event, Marker
 from paradigms.stage.script import Inputs, Script, Show
 from paradigms.stage.shapes import Scene, card
@@ -43,6 +44,8 @@ class Player:
         self._due: list[Marker] = []
         self._in_trial = self._held = False
         self._last_flip: float | None = None
+        self._last_stamp = -math.inf
+        self.speaker: Speaker = Silence()
         self.paused = False
         self.ending: str | None = None  # why the run is over
         self.n_frames = self.n_late = 0
@@ -95,6 +98,7 @@ class Player:
     def _hold(self, held: bool) -> None:
         if held and not self._held:
             self._inputs.interrupted = True
+            self.speaker.hush()
             self._due = [Marker("void", "pause"), *([END] if self._in_trial else []), Marker("run", "pause")]
         elif self._held and not held:
             self._due.append(Marker("run", "resume"))
@@ -102,7 +106,8 @@ class Player:
 
     def shown(self, time: float, n_frames: int = 1) -> None:
         """The frame appeared at `time`, and is to stay for `n_frames`."""
-        self._stamp(time)
+        sound = self._show.sound if self._fresh and not self._held else None
+        onset = self._stamp(time + (self.speaker.play(sound) if sound else 0.0))
         missed = 0 if self._last_flip is None else max(round((time - self._last_flip) / self._frame_s) - 1, 0)
         self._last_flip = time + (n_frames - 1) * self._frame_s
         self.n_frames += n_frames
@@ -111,16 +116,20 @@ class Player:
             return
         if self._fresh:
             # The missed frames prolonged the scene before this one.
-            self._inputs.onset, self._fresh, missed = time - self._link.start, False, 0
+            self._inputs.onset, self._fresh, missed = onset - self._link.start, False, 0
         self._frames_left -= n_frames + missed
         self._inputs.seconds += (n_frames + missed) * self._frame_s
 
-    def _stamp(self, time: float) -> None:
+    def _stamp(self, time: float) -> float:
+        if self._due:
+            # Markers stay in order, though a sound's lie a little in the future.
+            time = self._last_stamp = max(time, self._last_stamp)
         for marker in self._due:
             self._link.mark(Event(time, marker))
             if marker.kind in (*SPAN_KINDS, "target") or marker == END:
                 self._in_trial = marker != END
         self._due = []
+        return time
 
     def close(self, time: float) -> None:
         """A trial that was cut short must not be trained on."""

@@ -10,6 +10,7 @@ from pydantic import Field
 from calibration.decisions import Decision
 from drivers.markers import Event, Marker
 from drivers.settings import Settings
+from drivers.sounds import Sound
 from paradigms.stage.shapes import Scene
 
 
@@ -41,6 +42,8 @@ class Show:
     seconds: float = 0.0  # rounded to whole frames, at least one; may be infinite with `until`
     markers: tuple[Marker, ...] = ()  # stamped when the first frame appears
     until: Callable[[Inputs], bool] | None = None  # ends it early
+    # Started with the first frame. The markers and the onset then bear the time at which it is heard.
+    sound: Sound | None = None
 
 
 Returned = TypeVar("Returned")
@@ -76,3 +79,5 @@ class Paradigm:
     demo_calibration: Mapping[str, Any] = field(default_factory=dict)
     demo_feedback: Mapping[str, Any] = field(default_factory=dict)
     replay: Mapping[str, Any] | None = None
+    # From its settings, whether it plays sounds. Only then is the audio device opened.
+    uses_sound: Callable[[Any], bool] = lambda settings: False
