@@ -4,7 +4,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import product
+from itertools import combinations, product
 from typing import Self
 
 import numpy as np
@@ -81,15 +81,27 @@ class Layout:
         ]
 
     def _scattered(self) -> dict[str, Cell]:
-        """Of the ways to shear the grid twice, the one whose rows and columns hold the fewest neighbours."""
+        """Shears the grid twice, then swaps symbols, so that its rows and columns hold few neighbours."""
         n_rows, n_columns = self.shape
         cells = np.array(list(self.cells.values()))
         offsets = np.abs(cells[:, None] - cells)
         first, second = np.nonzero(offsets.max(axis=2) == 1)
         nuisance = np.where(offsets[first, second].sum(axis=1) == 1, 10, 1)  # side by side is worse than diagonal
+
+        def cost(places: np.ndarray) -> int:
+            return int(nuisance @ (places[first] == places[second]).sum(axis=1))
+
         sheared = []
         for along, down in product(range(n_columns), range(n_rows)):
             columns = (cells[:, 1] + along * cells[:, 0]) % n_columns
             sheared.append(np.column_stack([(cells[:, 0] + down * columns) % n_rows, columns]))
-        best = min(sheared, key=lambda places: int(nuisance @ (places[first] == places[second]).sum(axis=1)))
+        best = min(sheared, key=cost)
+        least = cost(best)
+        for i, j in 3 * list(combinations(range(len(best)), 2)):
+            if not least:
+                break
+            swapped = best.copy()
+            swapped[[i, j]] = best[[j, i]]
+            if (new := cost(swapped)) <= least:
+                best, least = swapped, new
         return {symbol: (row, column) for symbol, (row, column) in zip(self.cells, best.tolist(), strict=True)}

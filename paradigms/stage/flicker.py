@@ -9,9 +9,9 @@ _TOLERANCE = 0.25  # of a time asked for; further off, it is another experiment
 
 def flicker_warning(seconds: float) -> Script:
     body = (
-        "Flashing light can cause seizures in people with photosensitive epilepsy.\n"
-        "Do not go on if you or a close relative have had a seizure.\n"
-        "If you feel unwell, close your eyes and have the run stopped."
+        "Flashing light can cause epileptic seizures.\n"
+        "Do not go on if you are photosensitive,\nor if you or a close relative have epilepsy.\n"
+        "If you feel unwell, close your eyes.\nEsc stops the run."
     )
     yield from countdown("The screen will flicker", body, seconds)
 
