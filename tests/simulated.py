@@ -24,7 +24,10 @@ class Case:
 
 
 IMAGERY = {"skill": 1, "montage": "dry6", "rate_hz": 125, "intro_s": 2}
+EVOKED = {"skill": 1, "montage": "Fp1,F1,Cz,Pz,PO7,PO8", "rate_hz": 125, "intro_s": 1}
+SPELLING = Case("speller", {**EVOKED, "text": "BRAIN", "repetitions": 4}, {**EVOKED, "text": "WAVES_UP"})
 CASES = {
+    **dict.fromkeys(("erp", "xdawn", "intervals", "adm"), SPELLING),
     "csp": Case("cursor", {**IMAGERY, "n_trials": 30}, {**IMAGERY, "n_trials": 6}),
 }
 
@@ -41,6 +44,9 @@ class Lab:
             request = RunRequest(paradigm, ["sim"], "s", self.root, model=model, values=values, seed=seed, unpaced=True)
             self._runs[name] = perform(request, NoScreen())
         return self._runs[name]
+
+    def case(self, decoder):
+        return CASES[decoder]
 
     def calibration(self, decoder="csp"):
         return self.run(CASES[decoder].paradigm, CASES[decoder].calibration)
