@@ -89,4 +89,10 @@ def carry_out(
 
 
 def _as_typed(value: object) -> str:
-    return ",".join(map(str, value)) if isinstance(value, list) else "auto" if value is None else str(value)
+    return (
+        ",".join(str(item).removesuffix(".0") for item in value)
+        if isinstance(value, list)
+        else "auto"
+        if value is None
+        else str(value)
+    )

@@ -11,7 +11,7 @@ from scipy import signal, stats
 from calibration.analyses.blinks import Blinks, find_blinks
 from calibration.analyses.epochs import LEAST_A_CLASS, Epochs, column_of, cut_epochs
 from calibration.decoder import DecoderSettings
-from calibration.dsp.filters import butterworth
+from calibration.dsp.filters import band_pass
 from calibration.runs import Run
 from drivers.errors import UserError
 from drivers.streams import Array
@@ -42,6 +42,7 @@ class Peak:
     amplitude_uv: float
     # Tested on the later half of each class, at the latency found in the earlier half: a peak that is
     # picked and tested on the same epochs is significant even in noise.
+    tested_s: float
     p_target: float  # one-sample t-tests against the baseline
     p_nontarget: float
     p_difference: float  # Welch's
@@ -59,7 +60,7 @@ class Erp:
 
 def analyse_erp(runs: Sequence[Run], settings: ErpSettings, seed: int) -> Erp:
     column, rate = column_of(settings.channel, "P7", runs[0]), runs[0].rate
-    sos = butterworth(settings.band_hz, rate, 2)
+    sos = band_pass(settings.band_hz, rate, high_pass_order=2, low_pass_order=4)
     blinks = find_blinks(runs, seed) if settings.ica else Blinks("No blink removal.", np.eye(len(runs[0].channels)))
     signals = [signal.sosfiltfilt(sos, run.samples, axis=0, padlen=0) @ blinks.cleaning for run in runs]
     rate = min(rate, _MOST_RATE_HZ)
@@ -100,6 +101,6 @@ def _peak(
     tested = (sign * _wave(early_targets, early_others, settings) + outside).argmax()
     first, second = late_targets[:, tested].astype(float), late_others[:, tested].astype(float)
     if min(first.std(), second.std()) < 1e-6:  # a flat channel
-        return Peak(float(times[at]), float(wave[at]), 1.0, 1.0, 1.0)
+        return Peak(float(times[at]), float(wave[at]), float(times[tested]), 1.0, 1.0, 1.0)
     tests = stats.ttest_1samp(first, 0), stats.ttest_1samp(second, 0), stats.ttest_ind(first, second, equal_var=False)
-    return Peak(float(times[at]), float(wave[at]), *(float(test.pvalue) for test in tests))
+    return Peak(float(times[at]), float(wave[at]), float(times[tested]), *(float(test.pvalue) for test in tests))

@@ -98,7 +98,7 @@ def _fold_auc(features: Array, labels: Array, train: Array, test: Array, classif
 def moving_window(epochs: Epochs, n_folds: int, progress: Progress) -> dict[str, Array]:
     """For each form, (n_windows, n_folds) AUCs of three SVMs on all the samples of consecutive windows."""
     folds, n_windows = list(epochs.folds(n_folds)), round(EPOCH_S / WINDOW_S)
-    windows, found = np.floor(epochs.times / WINDOW_S + 1e-9), {}
+    windows, found = np.floor(epochs.times / WINDOW_S + 1e-9), dict[str, Array]()
     for name, form in both_forms(epochs).items():
         aucs = []
         for window in range(n_windows):

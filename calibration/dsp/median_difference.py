@@ -8,19 +8,20 @@ import warnings
 import numpy as np
 from scipy import signal
 
-from calibration.dsp.filters import Band, butterworth
+from calibration.dsp.filters import Band, band_pass
 from drivers.errors import UserError
 from drivers.streams import Array
 
 N_MACHINES = 3
 _COSTS = np.logspace(-6, 3, 10)
+_STEPS_AN_EPOCH = 10
 _CLIP_SPREADS = 5.0
 _NOTCH_QUALITY = 10
 
 
 def notched_band(band: Band, notch_hz: float, rate: float) -> Array:
     """Second-order sections: the band-pass and, unless `notch_hz` is 0, a notch against the flash-rate response."""
-    sos = butterworth(band, rate, 2)
+    sos = band_pass(band, rate, high_pass_order=1, low_pass_order=6)
     if notch_hz >= rate / 2:
         raise UserError(f"The setting notch_hz must be below half the rate of {rate:g} Hz.")
     return np.vstack([sos, np.hstack(signal.iirnotch(notch_hz, _NOTCH_QUALITY, rate))]) if notch_hz else sos
@@ -60,7 +61,7 @@ def fit_three_svms(features: Array, labels: Array) -> Array:
     thirds have the most mutual information with the labels.
     """
     from sklearn.exceptions import ConvergenceWarning
-    from sklearn.svm import LinearSVC
+    from sklearn.svm import SVC
 
     thirds = np.empty(len(labels), int)
     for members in (labels, ~labels):
@@ -71,15 +72,16 @@ def fit_three_svms(features: Array, labels: Array) -> Array:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # at the largest costs; each is judged as it stands
         for own in (thirds == third for third in range(N_MACHINES)):
-            candidates = [
-                LinearSVC(C=cost, class_weight="balanced", dual=False, tol=1e-2, max_iter=30).fit(
-                    features[own], labels[own]
-                )
-                for cost in _COSTS
-            ]
-            merits = [_information(svm.predict(features[~own]), labels[~own]) for svm in candidates]
-            machines.append(candidates[int(np.argmax(merits))])
-    return np.mean([m.coef_[0] for m in machines], axis=0)
+            # Ten costs share one kernel, which is far quicker than a primal solver on such correlated features.
+            kernel, candidates = features[own] @ features[own].T, []
+            for cost in _COSTS:
+                svm = SVC(C=cost, kernel="precomputed", class_weight="balanced", max_iter=_STEPS_AN_EPOCH * len(kernel))
+                svm.fit(kernel, labels[own])
+                weights = svm.dual_coef_[0] @ features[own][svm.support_]
+                predicted = (features @ weights + svm.intercept_[0] > 0)[~own]
+                candidates.append((_information(predicted, labels[~own]), weights))
+            machines.append(max(candidates, key=lambda candidate: candidate[0])[1])
+    return np.mean(machines, axis=0)
 
 
 def _information(predicted: Array, labels: Array) -> float:

@@ -28,5 +28,5 @@ def ocular_correction(samples: Array, channels: Sequence[str]) -> Array | None:
     loudness = np.abs(samples).max(axis=1)
     # Blinks must stay in; an amplifier's transient, far larger, would decide the slopes alone.
     covariance = np.cov(samples[loudness <= max(1000.0, 10 * np.median(loudness))], rowvar=False)
-    slopes = covariance @ reference / max(reference @ covariance @ reference, 1e-12)
+    slopes = covariance @ reference / max(float(reference @ covariance @ reference), 1e-12)
     return np.eye(len(channels)) - np.outer(reference, slopes)

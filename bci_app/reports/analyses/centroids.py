@@ -23,7 +23,7 @@ def write(page: Page, material: Material, settings: CentroidSettings) -> Finding
         ["SNR", *CRITERIA, "Wilcoxon p, average against prototype"],
         [[f"{snr:+g} dB", *(f"{x:.0%}" for x in r.found), f"{r.wilcoxon_p:.2f}"] for snr, r in results.items()],
     )
-    with page.figure("The share of wrong splits that outscore the true one. Near 50% is guessing.") as figure:
+    with page.figure("The share of wrong splits that outscore the true one. Noise favours lopsided splits.") as figure:
         panels = figure.subplots(1, len(results), squeeze=False, sharey=True)[0]
         for axes, (snr, result) in zip(panels, results.items(), strict=True):
             for name, shares, marker in zip(CRITERIA, result.beaten, "ox^", strict=True):

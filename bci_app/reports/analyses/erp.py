@@ -18,15 +18,17 @@ def write(page: Page, material: Material, settings: ErpSettings) -> Findings:
     page.section(f"Peaks at {channel}")
     _waves(page, erp, settings)
     page.table(
-        ["Peak", "ms", "µV", "p, targets ≠ 0", "p, non-targets ≠ 0", "p, targets ≠ non-targets"],
+        ["Peak", "ms", "µV", "Tested at, ms", "p, targets ≠ 0", "p, non-targets ≠ 0", "p, targets ≠ non-targets"],
         [
-            [name, *_size(peak), *(f"{p:.2g}" for p in (peak.p_target, peak.p_nontarget, peak.p_difference))]
+            [name, *_size(peak), f"{peak.tested_s * 1000:.0f}"]
+            + [f"{p:.2g}" for p in (peak.p_target, peak.p_nontarget, peak.p_difference)]
             for name, peak in peaks.items()
         ],
     )
     page.text(
         "The t-tests use the later half of the epochs, at the latency found in the earlier half. They take "
-        "epochs as independent, which overlapping ones are not quite, and are not corrected for their number."
+        "epochs as independent, which overlapping ones are not quite, and are not corrected for their number. "
+        "A peak at the edge of its interval, or with the wrong sign, is no peak."
     )
     page.section("All channels")
     _maps(page, erp, settings)
@@ -39,7 +41,8 @@ def write(page: Page, material: Material, settings: ErpSettings) -> Findings:
     )
     for name, peak in peaks.items():
         latency, amplitude = _size(peak)
-        lines.append(f"{name} at {channel}: {amplitude} µV at {latency} ms (p = {_p(peak, settings):.2g}).")
+        test = f"held-out p = {_p(peak, settings):.2g} at {peak.tested_s * 1000:.0f} ms"
+        lines.append(f"{name} at {channel}: {amplitude} µV at {latency} ms ({test}).")
     everywhere = [{name: asdict(peak) for name, peak in own.items()} for own in erp.peaks]
     figures = {
         "n_targets": int(epochs.labels.sum()),

@@ -69,7 +69,7 @@ def moving_window(page: Page, material: Material, settings: WindowSettings) -> F
 
 def grid(page: Page, material: Material, settings: GridSettings, amplitudes_only: bool) -> Findings:
     found = features.grid(material.runs, settings, amplitudes_only, material.progress)
-    rates, cutoffs, counts = (sorted({cell[i] for cell in found}) for i in range(3))
+    rates, cutoffs, counts = (sorted(set(values)) for values in zip(*found, strict=True))
     role = "times chosen by the derivative" if amplitudes_only else "derivative features"
     page.text(
         f"{'Three linear SVMs see the voltage at' if amplitudes_only else 'A shrinkage LDA sees'} "
