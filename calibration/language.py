@@ -65,7 +65,8 @@ class LanguageModel:
         """Accents and apostrophes that the layout lacks are left out, as its user would leave them out."""
         from wordfreq.preprocess import preprocess_text
 
-        own = {preprocess_text(letter, self._code): letter for letter in sorted(letters, reverse=True)}
+        # Its hint asks for a parsed language, but wordfreq itself passes codes.
+        own = {preprocess_text(c, self._code): c for c in sorted(letters, reverse=True)}  # type: ignore[arg-type]
         table = {
             ord(c): own.get(c) or own.get(unicodedata.normalize("NFD", c)[0]) or ("" if c in "'’" else " ")
             for c in set("".join(self._frequencies))

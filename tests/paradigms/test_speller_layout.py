@@ -1,4 +1,4 @@
-from itertools import combinations
+from itertools import chain, combinations
 
 import pytest
 
@@ -24,7 +24,7 @@ def test_two_groups_single_out_each_symbol(layout, scattered):
 
 @pytest.mark.parametrize(("layout", "distance"), [(USUAL, max), (WITH_WORDS, sum)])
 def test_scattered_groups_hold_no_neighbours(layout, distance):
-    for group in sum(layout.families(True), []):
+    for group in chain(*layout.families(True)):
         for (r1, c1), (r2, c2) in combinations([layout.cells[symbol] for symbol in group], 2):
             assert distance([abs(r1 - r2), abs(c1 - c2)]) > 1
 
