@@ -101,7 +101,7 @@ def perform(request: RunRequest, screen: Screen) -> RunResult:
             "frame_s": context.frame_s,
         }
         if paradigm.uses_sound(settings["paradigm"]):
-            card = open_sound_card(stack, about["simulated"], isinstance(screen, NoScreen), request.unpaced)
+            card = open_sound_card(stack, bool(about["simulated"]), isinstance(screen, NoScreen), request.unpaced)
             about["sound"] = {"device": card.name, "delay_s": card.delay_s} if card else None
             player.speaker = card or player.speaker
         folder = study.new_run_folder(session, request.paradigm)
