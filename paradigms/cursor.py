@@ -172,4 +172,5 @@ PARADIGM = Paradigm(
     feedback=feedback,
     demo_feedback={"n_trials": 30},
     replay={"targets": "stream", "n_trials": 10_000},
+    follows="cue",
 )

@@ -207,4 +207,5 @@ PARADIGM = Paradigm(
     demo_calibration={"n_trials": 8},
     demo_feedback={"n_trials": 8},
     replay={"follow": True},
+    follows="flash",
 )

@@ -185,5 +185,6 @@ PARADIGM = Paradigm(
     demo_calibration={"n_stimuli": 300},
     demo_feedback={"n_stimuli": 100},
     replay={"follow": True},
+    follows="stimulus",
     uses_sound=lambda settings: settings.modality == "auditory",
 )

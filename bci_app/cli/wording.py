@@ -12,7 +12,7 @@ def model_lines(model: "Model") -> list[str]:
 
     simulated = ", simulated" if model.validation.get("simulated") else ""
     return [
-        f"A {model.decoder} model of {listed(model.classes)}; {len(model.channels)} channels at {model.rate:g} Hz.",
+        f"Decoder {model.decoder}, for {listed(model.classes)}; {len(model.channels)} channels at {model.rate:g} Hz.",
         *model.notes,
         f"Cross-validated{simulated}: {model.validation.get('summary', 'no')}.",
         model.validation.get("verdict", ""),

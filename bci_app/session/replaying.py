@@ -19,7 +19,7 @@ from drivers.markers import Event
 from drivers.settings import validated
 from paradigms import PARADIGMS
 from paradigms.stage.player import Player
-from paradigms.stage.script import Context
+from paradigms.stage.script import Context, Paradigm
 
 _PIECE_S = 0.04
 
@@ -78,15 +78,24 @@ class _ReplayLink:
         return [d for decisions, _ in pieces for d in decisions], [e for _, events in pieces for e in events]
 
 
+def display_for(recording: Recording, model: Model) -> Paradigm:
+    """The run's own paradigm, else the decoder's, else any that can follow the recording's markers."""
+    decoder, names = DECODERS[model.decoder], PARADIGMS.names()
+    preferred = [PARADIGMS[name] for name in (recording.run.get("paradigm"), decoder.paradigm, *names) if name in names]
+    able = [paradigm for paradigm in preferred if paradigm.replay is not None and paradigm.needs in decoder.kinds]
+    if not able:
+        raise UserError(f"The decisions of {model.decoder} have no display. Leave out --show.")
+    kinds = {event.marker.kind for event in recording.events}
+    return next((paradigm for paradigm in able if paradigm.follows in kinds), able[0])
+
+
 def show_replay(recording: Recording, model: Model, speed: float, screen: Screen) -> tuple[list[Decision], bool]:
     """The decisions, and whether the recording was watched to its end."""
-    paradigm = PARADIGMS[DECODERS[model.decoder].paradigm]
-    if paradigm.replay is None:
-        raise UserError(f"The decisions of {model.decoder} have no display. Leave out --show.")
+    paradigm = display_for(recording, model)
     next(play(recording, model, _PIECE_S))  # a model that does not fit fails before the window opens
     link, failures = _ReplayLink(recording), list[Exception]()
     context = Context(np.random.default_rng(0), screen.open() * speed, model.classes)
-    settings = validated(paradigm.settings, {**paradigm.replay, "intro_s": 0})
+    settings = validated(paradigm.settings, {**(paradigm.replay or {}), "intro_s": 0})
     player = Player(paradigm.feedback(settings, context), link, context.frame_s)
 
     def decode() -> None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import signal, stats
+from scipy import ndimage, signal, stats
 
 from calibration.dsp.filters import butterworth
 from calibration.runs import Run
@@ -17,6 +17,7 @@ _LEAST_CHANNELS = 4
 _MOST_COMPONENTS = 20
 _MOST_SAMPLES = 30_000
 _TRANSIENT_UV = 1000.0
+_RINGING_S = 2.0  # on either side of a transient; it would pass for a spiky component
 _LEAST_KURTOSIS = 5.0
 _LEAST_CORRELATION = 0.7
 
@@ -36,7 +37,8 @@ def find_blinks(runs: Sequence[Run], seed: int) -> Blinks:
         return Blinks("No blink removal: there is no frontal channel to know a blink by.", unchanged)
     sos = butterworth((1.0, min(20.0, 0.4 * rate)), rate, 2)
     samples = np.vstack([signal.sosfiltfilt(sos, run.samples, axis=0, padlen=0) for run in runs])
-    samples = samples[np.abs(samples).max(axis=1) < _TRANSIENT_UV]
+    loudest_nearby = ndimage.maximum_filter1d(np.abs(samples).max(axis=1), round(2 * _RINGING_S * rate))
+    samples = samples[loudest_nearby < _TRANSIENT_UV]
     samples = samples[:: len(samples) // _MOST_SAMPLES + 1]
     enough = len(samples) > 10 * rate
     rank = int(np.linalg.matrix_rank(np.cov(samples.T), rtol=1e-6)) if enough and len(channels) > 1 else 0

@@ -17,6 +17,13 @@ def butterworth(band: Band, rate: float, order: int = 5) -> Array:
     return signal.butter(order, band if low else high, "bandpass" if low else "lowpass", fs=rate, output="sos")
 
 
+def band_pass(band: Band, rate: float, high_pass_order: int, low_pass_order: int) -> Array:
+    """Butterworth sections whose two edges differ in steepness."""
+    butterworth(band, rate, 1)  # checks the band
+    high_pass = [signal.butter(high_pass_order, band[0], "highpass", fs=rate, output="sos")] if band[0] else []
+    return np.vstack([*high_pass, butterworth((0, band[1]), rate, low_pass_order)])
+
+
 def _dc_gain(sos: Array) -> float:
     gain = float(np.prod(sos[:, :3].sum(axis=1) / sos[:, 3:].sum(axis=1)))
     return gain if abs(gain) > 1e-9 else 0.0

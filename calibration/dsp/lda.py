@@ -25,10 +25,11 @@ def probabilities(scores: Array) -> Array:
     return softmax(np.hstack([np.zeros_like(scores), scores]) if scores.shape[1] == 1 else scores, axis=1)
 
 
-def fit_toeplitz_lda(epochs: Array, is_target: Array) -> tuple[Array, Array]:
+def fit_toeplitz_lda(epochs: Array, is_target: Array, response: Array) -> tuple[Array, Array]:
     """LDA whose noise is stationary, so that its covariance is block-Toeplitz (Sosulski and Tangermann 2022).
 
-    `epochs` is (n_epochs, n_times, n_channels). Returns weights (n_times, n_channels) and an intercept.
+    `epochs` is (n_epochs, n_times, n_channels). `response` is what a target adds; it and the weights
+    that are returned with an intercept are (n_times, n_channels).
     """
     from scipy import linalg
     from sklearn.covariance import ledoit_wolf_shrinkage
@@ -45,6 +46,6 @@ def fit_toeplitz_lda(epochs: Array, is_target: Array) -> tuple[Array, Array]:
     covariance = by_lag[lags].transpose(0, 2, 1, 3).reshape(flat.shape[1], -1)
     shrinkage = max(ledoit_wolf_shrinkage(flat, assume_centered=True), 1e-3)
     covariance = (1 - shrinkage) * covariance + shrinkage * np.eye(len(covariance))
-    difference = ((means[1] - means[0]) / spread).ravel()
+    difference = (response / spread).ravel()
     weights = linalg.solve(covariance, difference, assume_a="pos").reshape(n_times, n_channels) / spread
-    return weights, np.array([-np.sum(weights * means.mean(axis=0))])
+    return weights, np.array([-np.sum(weights * (means[0] + response / 2))])

@@ -30,11 +30,13 @@ class Tamer:
         return cls(whitener / max(float(np.median(np.linalg.norm(samples @ whitener, axis=1))), 1e-12))
 
     def __call__(self, epochs: Array) -> tuple[Array, Array]:
-        """The epochs with loud samples scaled down, and a mask of those that are mostly artifact.
+        """The epochs with loud samples scaled down, and how far each can be trusted: 0 if half is artifact.
 
         Scaling, unlike clipping, keeps a blink's scalp pattern, which a spatial filter can then cancel.
         """
         white = epochs @ self.whitener
         loudness = np.sqrt(np.einsum("etc,etc->et", white, white))
-        tamed = epochs / np.maximum(loudness / _CEILING, 1)[..., None]
-        return tamed, (np.mean(loudness > _SPOILED, axis=1) > 0.5) | (loudness.max(axis=1) < 1e-3)
+        # Beyond a point a sample is all artifact, and fades out.
+        tamed = epochs / (np.maximum(loudness / _CEILING, 1) * np.maximum(loudness / _SPOILED, 1))[..., None]
+        trust = np.maximum(1 - 2 * np.mean(loudness > _SPOILED, axis=1), 0)
+        return tamed, trust * (loudness.max(axis=1) > 1e-3)

@@ -15,4 +15,5 @@ PARADIGM = Paradigm(
     demo_calibration={"text": "THE QUICK BROWN FOX", "repetitions": 6},
     demo_feedback={"text": "I WOULD LIKE SOME WATER", "language": "en", "corrections": True},
     replay={"follow": True},
+    follows="flash",
 )

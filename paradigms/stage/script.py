@@ -79,5 +79,6 @@ class Paradigm:
     demo_calibration: Mapping[str, Any] = field(default_factory=dict)
     demo_feedback: Mapping[str, Any] = field(default_factory=dict)
     replay: Mapping[str, Any] | None = None
+    follows: str = ""  # the kind of marker that a recording needs for that display
     # From its settings, whether it plays sounds. Only then is the audio device opened.
     uses_sound: Callable[[Any], bool] = lambda settings: False

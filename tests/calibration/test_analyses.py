@@ -106,3 +106,9 @@ def test_the_notch_removes_the_flash_rate():
     wave = np.sin(2 * np.pi * 10 * np.arange(2560) / 256)[:, None]
     plain, notched = (filtered(wave, adm.AdmSettings(notch_hz=hz).sections(256))[-256:].std() for hz in (0, 10))
     assert notched < 0.02 * plain
+
+
+def test_a_transient_is_no_blink():
+    run = planted_run()
+    run.samples[20:40] += 30_000 * np.array([1, 1, 0.9, 0.8, 0.8, 0.8])
+    assert analyse_erp([run], ErpSettings(), 0).blinks.pattern is None

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from calibration.decoder import DecoderSettings
 from calibration.decoders.evoked.selection import SelectionSettings, entropy_threshold
 from calibration.dsp.epochs import LONGEST_S, cut_epochs, epoch_offsets
-from calibration.dsp.filters import Band, butterworth
+from calibration.dsp.filters import Band, band_pass
 from calibration.dsp.rejection import good_channels
 from calibration.dsp.taming import Tamer
 from calibration.model import Model
@@ -36,8 +36,8 @@ class EvokedSettings(SelectionSettings, DecoderSettings):
         return self
 
     def sections(self, rate: float) -> Array:
-        """The filter ahead of the epochs."""
-        return butterworth(self.band_hz, rate, 2)
+        """The filter ahead of the epochs: a gentle high-pass spares the P300, a steep low-pass removes hum."""
+        return band_pass(self.band_hz, rate, high_pass_order=1, low_pass_order=6)
 
 
 @dataclass(frozen=True)
@@ -100,8 +100,8 @@ def fit(runs: Sequence[Run], settings: EvokedSettings, fit_scorer: FitScorer, sc
     columns, notes = good_channels(np.concatenate([part[0].var(axis=1) for part in parts]), runs[0].channels)
     data = np.concatenate([part[0].take(columns, axis=2) for part in parts])
     tamer = Tamer.fit(data)
-    data, spoiled = tamer(data)
-    if spoiled.any():
+    data, trust = tamer(data)
+    if (spoiled := trust == 0).any():
         notes.append(f"Left out as artifacts: {spoiled.sum()} of {len(spoiled)} epochs.")
     offsets = epoch_offsets(settings.epoch_s, rate, settings.working_rate_hz)
     epochs = Epochs(data, labels, offsets / rate, tuple(runs[0].channels[i] for i in columns)).only(~spoiled)

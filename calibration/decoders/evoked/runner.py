@@ -43,10 +43,10 @@ class EvokedRunner(Runner):
         self._log_ratio(np.ones((len(offsets), len(model.channels))))  # fails now if the arrays do not fit
 
     def _log_ratio(self, samples: Array) -> float:
-        tamed, spoiled = self._tamer(samples[None])
+        tamed, trust = self._tamer(samples[None])
         slope, offset = self._model.arrays["calibration"]
         ratio = slope * self._scorer(self._model.arrays, tamed)[0] + offset
-        return 0.0 if spoiled[0] else float(ratio)
+        return float(trust[0] * ratio) if trust[0] else 0.0
 
     def step(self, samples: Array) -> Iterator[Answer]:
         self._epocher.push(samples)
@@ -87,7 +87,7 @@ class EvokedRunner(Runner):
 
     def _select(self, selections: list[Selection]) -> Iterator[Answer]:
         for selection in selections:
-            if self._language and selection.evidence.keys() != selection.prior.keys():
+            if self._language and selection.knows_layout and not selection.prior:
                 symbols = list(selection.evidence)
                 selection.prior = dict(zip(symbols, self._language.symbol_prior(self._typed, symbols), strict=True))
             answer = selection.answer()

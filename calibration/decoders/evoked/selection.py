@@ -77,6 +77,10 @@ class Selection:
     def exhausted(self) -> bool:
         return self.closed and not self._pending
 
+    @property
+    def knows_layout(self) -> bool:
+        return bool(self.evidence) and (self.closed or self._round is not None)
+
     def answer(self) -> Answer | None:
         """The decision, if it is time for it."""
         may_stop = self._settings.stopping != "fixed" and self._round is not None and self._n_scored >= self._round

@@ -1,0 +1,50 @@
+"""What `erp` costs, and whether its stated confidence is true. All simulated.
+
+python -m scripts.bench_erp
+"""
+
+import string
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from calibration.engine import Engine
+from calibration.model import load_model
+from calibration.training import Job, evaluate
+from drivers.files.reading import read_recording
+from scripts.measuring import cost_of, simulate
+
+
+def cost(root: Path) -> None:
+    path = simulate(root, "speller", montage="cap64", rate_hz=1000, text="BRAIN_COMPUTER_42", repetitions=10)
+    print("Training on 2,040 flashes × 64 channels × 1 kHz:", cost_of("train", "erp", path, "-o", root / "m.bci"))
+    recording = read_recording(path)
+    engine, whole, seconds = Engine(load_model(root / "m.bci"), recording.info), recording.load(), []
+    for event in recording.events:
+        engine.mark(event)
+    for start in range(0, len(whole.times), 40):
+        began = time.perf_counter()
+        if engine.feed(whole.cut(start, start + 40)):
+            seconds.append(time.perf_counter() - began)
+    print(f"A block that completes an epoch: median {1000 * np.median(seconds):.2f} ms")
+
+
+def confidence(root: Path) -> None:
+    rng = np.random.default_rng(0)
+    for skill in (0.3, 0.5):
+        figures = []
+        for person in range(4):
+            texts = ["".join(rng.choice(list(string.ascii_uppercase), 25)) for _ in range(2)]
+            values = {"skill": skill, "person": person, "repetitions": 12}
+            runs = [simulate(root, "speller", seed=2 * person + i, text=t, **values) for i, t in enumerate(texts)]
+            figures.append(evaluate(Job("erp", runs)).pooled.figures)
+        stated, true = (np.mean([found[key] for found in figures]) for key in ("mean_confidence", "accuracy"))
+        print(f"Skill {skill}, {sum(f['n_trials'] for f in figures)} letters: stated {stated:.3f}, right {true:.3f}")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        cost(Path(folder))
+        confidence(Path(folder))
