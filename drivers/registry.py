@@ -10,14 +10,15 @@ Part = TypeVar("Part")
 
 
 class Registry(Generic[Part]):
-    """Our own parts as `module:name`, and other packages' under the entry-point group `bci_app.<noun>s`."""
+    """Our own parts as `module:name`, and other packages' under the entry-point group `bci_app.<plural>`."""
 
-    def __init__(self, noun: str, built_in: dict[str, str]) -> None:
+    def __init__(self, noun: str, built_in: dict[str, str], plural: str = "") -> None:
         self._noun = noun
+        self._plural = plural or f"{noun}s"
         self._built_in = built_in
 
     def _targets(self) -> dict[str, str]:
-        points = entry_points(group=f"bci_app.{self._noun}s")
+        points = entry_points(group=f"bci_app.{self._plural}")
         return self._built_in | {p.name: p.value for p in points if p.name not in self._built_in}
 
     def names(self) -> list[str]:

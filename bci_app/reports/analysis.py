@@ -52,6 +52,7 @@ ANALYSES: Registry[Analysis] = Registry(
         "clustering": "bci_app.reports.analyses.clustering:ANALYSIS",
         "centroids": "bci_app.reports.analyses.centroids:ANALYSIS",
     },
+    plural="analyses",
 )
 
 
