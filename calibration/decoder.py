@@ -66,6 +66,10 @@ class Runner(ABC):
     def step(self, samples: Array) -> Iterable[Answer]:
         """The next (block, n_channels) finite microvolts, at the model's rate and in its order."""
 
+    def skim(self, samples: Array) -> Iterable[Answer]:
+        """Instead of `step` while the loop has fallen behind. A costly runner only keeps its filters going."""
+        return self.step(samples)
+
     def mark(self, mark: Mark) -> Iterable[Answer]:
         """Comes just before the block with its sample, or at any time after if the marker was late."""
         return ()

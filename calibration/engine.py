@@ -3,6 +3,7 @@
 import bisect
 import logging
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 
 import numpy as np
 
@@ -21,6 +22,7 @@ log = logging.getLogger(__name__)
 
 COVARIANCE = "channel_covariance"  # the model's array from which dead channels are estimated
 MEMORY_S = 30.0  # how late a marker may be; runners keep at least this much of what they need
+SKIP = "skip"  # `skip/0.3`: a costly runner leaves out its steps for that many seconds
 _LABEL_KINDS = ("cue", "state", "target", "stimulus")
 _OUTCOME_KINDS = ("move", "result", "response")
 
@@ -57,12 +59,20 @@ class Engine:
         if not np.isclose(info.rate, model.rate, rtol=1e-4):
             log.warning('"%s" is resampled from %g Hz to the model\'s %g Hz.', info.name, info.rate, model.rate)
         self._dead = DeadChannels(model.channels, model.rate, model.arrays.get(COVARIANCE))
+        self.step_s = self._runner.block / model.rate
         self._half_sample = 0.5 / model.rate
         self._times, self._known = (History(round(MEMORY_S * model.rate)) for _ in range(2))
         self._decoded_until = -np.inf
         self._pending: list[Event] = []
         self._start = 0.0
+        self._skip_until = -np.inf
         self.n_fed = 0
+
+    def skippable_s(self, chunk: Chunk) -> float:
+        """How much of a backlog can be left out: all but its last step, if the runner can skip at all."""
+        if type(self._runner).skim is Runner.skim or not len(chunk.times):
+            return 0.0
+        return float(chunk.times[-1] - chunk.times[0]) - self.step_s
 
     def is_late(self, event: Event) -> bool:
         """Whether the event's sample has been decoded already."""
@@ -87,9 +97,14 @@ class Engine:
         while self._pending and self.is_late(self._pending[0]):
             decisions += self._deliver(self._pending.pop(0))
         self._known.extend(block.known)
-        return decisions + self._stamped(self._runner.step(self._dead.repair(block.samples)))
+        advance = self._runner.skim if self._decoded_until < self._skip_until else self._runner.step
+        return decisions + self._stamped(advance(self._dead.repair(block.samples)))
 
     def _deliver(self, event: Event) -> list[Decision]:
+        if event.marker.kind == SKIP:
+            with suppress(ValueError):
+                self._skip_until = event.time + float(event.marker.value)
+            return []
         marker = event.marker if self._runner.supervised else blinded(event.marker)
         times = self._times.newest(self._runner.block + 1)
         if event.time < times[0] + self._half_sample:

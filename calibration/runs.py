@@ -52,7 +52,7 @@ class Run:
             )
             samples = self.samples[start:stop]
             recording = Recording.from_arrays(info, samples, [Event(m.time, m.marker) for m in marks])
-            recording = replace(recording, run=self.recording.run)
+            recording = replace(recording, run=self.recording.run, high_pass_hz=self.recording.high_pass_hz)
             blocks.append(Run(f"{self.name}, block {number}", samples, self.rate, self.channels, marks, recording))
         return blocks
 

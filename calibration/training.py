@@ -69,7 +69,12 @@ class Evaluation:
 
     def as_json(self) -> dict[str, Any]:
         folds = [{"name": name, **score.figures} for name, score in self.folds.items()]
-        return {**self.pooled.as_json(), "simulated": self.simulated, "folds": folds}
+        return {**self.pooled.as_json(), "simulated": self.simulated, "warnings": self.warnings, "folds": folds}
+
+    @property
+    def warnings(self) -> list[str]:
+        notes = (note for outcome in self.outcomes for note in outcome.model.notes)
+        return list(dict.fromkeys(note for note in notes if note.startswith("Warning")))
 
     @property
     def simulated(self) -> bool:

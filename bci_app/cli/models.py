@@ -86,6 +86,8 @@ def evaluate(
             for fold, score in evaluation.folds.items():
                 click.echo(f"  {fold}: {score.summary}")
             click.echo(f"{name or 'All'}{' (simulated)' * evaluation.simulated}: {evaluation.pooled.summary}")
+            for line in (*evaluation.pooled.details, *evaluation.warnings):
+                click.echo(line)
     means = {
         key: sum(figures[key] for figures in evaluations.values()) / len(evaluations)
         for key in evaluation.pooled.headlines

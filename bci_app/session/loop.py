@@ -12,7 +12,7 @@ from typing import Any
 
 from bci_app.session.recorder import Recorder
 from calibration.decisions import Decision
-from calibration.engine import Engine
+from calibration.engine import SKIP, Engine
 from calibration.model import Model
 from drivers.acquisition import Acquisition
 from drivers.clock import Clock, VirtualClock
@@ -21,11 +21,13 @@ from drivers.files import xdf_format as xdf
 from drivers.markers import Event, Marker, renamed
 from drivers.ring import RingReader
 from drivers.source import Source
+from drivers.streams import Chunk
 
 log = logging.getLogger(__name__)
 
 _FIRST_SAMPLE_S = 10.0
 _QUIET_S = 1.5
+_LONGEST_BACKLOG_S = 0.1
 
 
 class Loop:
@@ -58,6 +60,7 @@ class Loop:
         self._awake = threading.Event()
         self._stages: list[tuple[threading.Event, threading.Thread]] = []
         self._was_quiet = False
+        self._step_cost_s = self.skipped_s = 0.0
         self.on_decision: Callable[[Decision, float], None] | None = None  # with the time on the clock
         self.failure: str | None = None
 
@@ -194,16 +197,29 @@ class Loop:
             log.error("The decoder fell behind and skipped %d samples; a replay will differ.", n_lost)
             self._n_skipped += n_lost
             self._mark_overrun(float(chunk.times[0]))
-        decisions = []
+        self._skip_backlog(self._engine, chunk)
+        began, decisions = self._clock.now(), []
         while self._to_decode:
             event = self._to_decode.popleft()
             if self._engine.is_late(event):
                 self._note(xdf.ARRIVALS, event.time, str(self._n_marked), str(self._engine.n_fed + self._n_skipped))
             self._n_marked += 1
             decisions += self._engine.mark(event)
-        for decision in decisions + self._engine.feed(chunk):
+        decisions += self._engine.feed(chunk)
+        for decision in decisions:
             if self.on_decision:
                 self.on_decision(decision, self.start + decision.time)
             self._note(xdf.DECISIONS, self.start + decision.time, *decision.row())
             if self._scripted:
                 self._decisions.append(decision)
+        if n_steps := sum(decision.kind == "window" for decision in decisions):
+            self._step_cost_s = (self._clock.now() - began) / n_steps
+
+    def _skip_backlog(self, engine: Engine, chunk: Chunk) -> None:
+        """A decoder that is behind leaves steps out instead of queueing them. The marker lets a replay do the same."""
+        seconds = engine.skippable_s(chunk)
+        if seconds > 0 and self._step_cost_s * (1 + seconds / engine.step_s) > _LONGEST_BACKLOG_S:
+            if not self.skipped_s:
+                log.warning("The decoder cannot keep up, and skips steps. Train it with a larger step_s.")
+            self.skipped_s += seconds
+            self.mark(Event(float(chunk.times[0]), Marker(SKIP, f"{seconds:.4f}")))

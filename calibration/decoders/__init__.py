@@ -15,6 +15,7 @@ DECODERS: Registry[Decoder] = Registry(
         "erp": "calibration.decoders.erp:DECODER",
         "xdawn": "calibration.decoders.xdawn:DECODER",
         "intervals": "calibration.decoders.intervals:DECODER",
+        "template": "calibration.decoders.template:DECODER",
         "adm": "calibration.decoders.adm:DECODER",
     },
 )

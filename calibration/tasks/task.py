@@ -31,6 +31,7 @@ class Score:
     summary: str  # the figures in one line
     usable: bool  # good enough for feedback
     verdict: str  # why, in words
+    details: tuple[str, ...] = ()  # further lines for `bci evaluate`
 
     def as_json(self) -> dict[str, Any]:
         return {**self.figures, "summary": self.summary, "fit_for_feedback": self.usable, "verdict": self.verdict}

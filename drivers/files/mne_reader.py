@@ -60,4 +60,4 @@ def read_with_mne(path: Path, settings: FileSettings) -> Recording:
                 samples = raw.get_data(picks, start, min(start + chunk_size(info), raw.n_times)).T * factors
             yield Chunk(samples, np.arange(start, start + len(samples)) / info.rate)
 
-    return Recording(info, int(raw.n_times), 0.0, tuple(events), chunks)
+    return Recording(info, int(raw.n_times), 0.0, tuple(events), chunks, high_pass_hz=raw.info["highpass"])
