@@ -26,7 +26,10 @@ class Case:
 IMAGERY = {"skill": 1, "montage": "dry6", "rate_hz": 125, "intro_s": 2}
 EVOKED = {"skill": 1, "montage": "Fp1,F1,Cz,Pz,PO7,PO8", "rate_hz": 125, "intro_s": 1}
 SPELLING = Case("speller", {**EVOKED, "text": "BRAIN", "repetitions": 4}, {**EVOKED, "text": "WAVES_UP"})
+MOVEMENT = {"skill": 1, "montage": "Fp1,FCz,C3,Cz,C4,Pz", "rate_hz": 100, "intro_s": 1}
+MOVING = Case("readiness", {**MOVEMENT, "n_movements": 25, "rest_s": 20}, {**MOVEMENT, "n_movements": 6, "rest_s": 5})
 CASES = {
+    **dict.fromkeys(("readiness", "template"), MOVING),
     **dict.fromkeys(("erp", "xdawn", "intervals", "adm"), SPELLING),
     "csp": Case("cursor", {**IMAGERY, "n_trials": 30}, {**IMAGERY, "n_trials": 6}),
 }

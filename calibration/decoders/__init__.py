@@ -16,6 +16,7 @@ DECODERS: Registry[Decoder] = Registry(
         "xdawn": "calibration.decoders.xdawn:DECODER",
         "intervals": "calibration.decoders.intervals:DECODER",
         "template": "calibration.decoders.template:DECODER",
+        "readiness": "calibration.decoders.readiness:DECODER",
         "adm": "calibration.decoders.adm:DECODER",
     },
 )

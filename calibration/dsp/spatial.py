@@ -10,6 +10,7 @@ from drivers.streams import Array
 
 _MOTOR_SITES = ("C3", "Cz", "C4")
 _MOTOR_REACH_M = 0.1
+CENTRAL = 0.42  # the motor_distance within which the FC, C and CP rows lie
 
 
 def covariances(epochs: Sequence[Array]) -> Array:

@@ -11,7 +11,7 @@ from scipy import signal
 from calibration.decoders.movement.guard import fit_guard, is_clean
 from calibration.decoders.movement.windows import Examples, Grid, MovementSettings, Stretch, front_end, stretch_of
 from calibration.dsp.rejection import good_channels
-from calibration.dsp.spatial import motor_distance
+from calibration.dsp.spatial import CENTRAL, motor_distance
 from calibration.model import Model
 from calibration.runs import Run
 from calibration.tasks.movements import CLASSES, firings, latencies
@@ -25,7 +25,6 @@ Trace = tuple[Array, Array, Array]  # times, scores, onsets
 _N_FOLDS = 5
 _LEAST_MOVEMENTS = 10
 _LEAST_REST_S = 30.0
-_CENTRAL = 0.42  # in the units of motor_distance: the FC, C and CP rows
 _BATCH = 128
 
 
@@ -38,9 +37,9 @@ def _require_enough(examples: Examples) -> None:
             f"Too little rest: {seconds:.0f} s away from any movement, where a threshold needs {_LEAST_REST_S:g}. "
             "Record some rest, and leave 5 s between movements."
         )
-    if motor_distance(examples.channels).min() > _CENTRAL:
+    if motor_distance(examples.channels).min() > CENTRAL:
         raise UserError(
-            f"The readiness potential needs a central channel such as Cz, C3 or C4; there are {listed(examples.channels)}."
+            f"The readiness potential needs a central channel such as Cz or C3; there are {listed(examples.channels)}."
         )
 
 
