@@ -59,6 +59,10 @@ def channel_type(label: str, declared: str = "") -> str:
     return "eeg" if declared.lower() in ("", "eeg", "exg", "signal") else "misc"
 
 
+def is_accelerometer(label: str) -> bool:
+    return label.lower().startswith("acc")
+
+
 def microvolts_per(unit: str) -> float | None:
     """The factor from a unit's free text to microvolts, if it is a voltage."""
     return _MICROVOLTS_PER.get(unit.strip().lower().removesuffix("s"))

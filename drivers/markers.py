@@ -24,6 +24,7 @@ class Marker:
 
 
 END = Marker("end")
+TRIGGER = Marker("trigger", "move")  # from a source: a movement begins
 
 
 @dataclass(frozen=True, slots=True)

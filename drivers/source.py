@@ -22,6 +22,7 @@ class Source(ABC):
 
     info: StreamInfo
     finished = False  # nothing more will ever come
+    has_trigger = False  # known to send `trigger/move`
 
     def start(self) -> None:  # noqa: B027
         """The run begins: samples from now on count."""

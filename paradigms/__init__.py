@@ -10,6 +10,7 @@ PARADIGMS: Registry[Paradigm] = Registry(
         "cursor": "paradigms.cursor:PARADIGM",
         "mouse": "paradigms.mouse:PARADIGM",
         "oddball": "paradigms.oddball:PARADIGM",
+        "readiness": "paradigms.readiness:PARADIGM",
         "speller": "paradigms.speller:PARADIGM",
     },
 )

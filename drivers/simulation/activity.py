@@ -17,6 +17,7 @@ class SimSettings(SourceSettings):
     person: int = Field(0, ge=0, description="Who is simulated: fixes the head and its rhythms")
     mains_hz: float = Field(50.0, gt=0, description="Frequency of the mains hum")
     blinks_per_minute: float = Field(10.0, ge=0, le=120, description="How often the participant blinks")
+    sensors: bool = Field(False, description="Adds EMG and an accelerometer, unless the montage names some")
 
 
 class Activity(ABC):

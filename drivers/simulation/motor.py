@@ -36,6 +36,11 @@ class MotorRhythms(Activity):
             depth = np.clip(self._depth * self._rng.normal(1, _EFFORT_SPREAD), 0, 0.9)
             self._amplitude.aim(time + self._rng.uniform(*_REACTION_S), 1 - depth * involvement)
 
+    def _shares(self, times: Array) -> tuple[Array | float, Array | float]:
+        """How much of mu and of beta is left by anything other than imagery."""
+        return 1.0, 1.0
+
     def render(self, times: Array) -> Array:
-        rhythms = _MU_UV * self._mu.take(len(times)) + _BETA_UV * self._beta.take(len(times))
+        mu, beta = self._shares(times)
+        rhythms = _MU_UV * mu * self._mu.take(len(times)) + _BETA_UV * beta * self._beta.take(len(times))
         return (rhythms * self._amplitude.at(times)) @ self._patterns

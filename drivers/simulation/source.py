@@ -1,34 +1,48 @@
 """`sim`: the simulated participant as a source."""
 
+import math
 from collections import deque
 
 import numpy as np
 
 from drivers.clock import Clock
-from drivers.markers import Event
+from drivers.errors import UserError
+from drivers.labels import channel_type
+from drivers.markers import TRIGGER, Event
 from drivers.montages import montage_channels
 from drivers.simulation.activity import Activity, SimSettings
 from drivers.simulation.background import Background
 from drivers.simulation.evoked import EvokedResponses
 from drivers.simulation.head import Head
-from drivers.simulation.motor import MotorRhythms
+from drivers.simulation.movement import Movements
+from drivers.simulation.sensors import SENSORS, Sensors, is_sensor
 from drivers.source import Device, PacedSource
 from drivers.streams import Chunk, StreamInfo
 
 # Add at the end: an activity's place in this list seeds it.
-ACTIVITIES: list[type[Activity]] = [Background, MotorRhythms, EvokedResponses]
+ACTIVITIES: list[type[Activity]] = [Background, Movements, EvokedResponses]
 DEFAULT_MONTAGE = "cap16"
 
 
 class Simulator(PacedSource):
+    has_trigger = True
+
     def __init__(self, settings: SimSettings, clock: Clock, seed: int = 0) -> None:
         super().__init__(clock)
-        self.info = StreamInfo("sim", settings.rate_hz, montage_channels(settings.montage or DEFAULT_MONTAGE))
-        head = Head(self.info.channels)
+        channels = montage_channels(settings.montage or DEFAULT_MONTAGE)
+        if settings.sensors and not any(map(is_sensor, channels)):
+            channels += SENSORS
+        self.info = StreamInfo("sim", settings.rate_hz, channels, tuple(map(channel_type, channels)))
+        self._on_hand = np.array([is_sensor(name) for name in channels])
+        if self._on_hand.all():
+            raise UserError("The simulator needs an EEG channel in its montage, such as Cz.")
+        self._sensors = Sensors([name for name in channels if is_sensor(name)], np.random.default_rng([2, seed]))
+        head = Head([name for name in channels if not is_sensor(name)])
         self._activities = [
             kind(head, settings, np.random.default_rng([0, settings.person, i]), np.random.default_rng([1, seed, i]))
             for i, kind in enumerate(ACTIVITIES)
         ]
+        self._movements = next(activity for activity in self._activities if isinstance(activity, Movements))
         self._seen: deque[Event] = deque()
         self._count = 0
 
@@ -44,8 +58,14 @@ class Simulator(PacedSource):
         if not len(times):
             return Chunk.empty(self.info), []
         self._count += len(times)
-        samples = np.sum([activity.render(times) for activity in self._activities], axis=0)
-        return Chunk(samples.astype(self.info.dtype), times + self._started), []
+        samples = np.empty((len(times), len(self.info.channels)), self.info.dtype)
+        samples[:, ~self._on_hand] = np.sum([activity.render(times) for activity in self._activities], axis=0)
+        onsets = self._movements.onsets()
+        if self._on_hand.any():
+            samples[:, self._on_hand] = self._sensors.render(times, onsets)
+        firsts = [math.ceil(onset * self.info.rate) / self.info.rate for onset in onsets]
+        triggers = [Event(time + self._started, TRIGGER) for time in firsts if times[0] <= time <= times[-1]]
+        return Chunk(samples, times + self._started), triggers
 
 
 def _open(address: str, settings: SimSettings, clock: Clock, seed: int) -> Simulator:

@@ -56,6 +56,8 @@ class Player:
         frames = show.seconds / self._frame_s
         self._frames_left = max(round(frames), 1) if math.isfinite(frames) else frames
         self._due += show.markers
+        for event in show.events:
+            self._link.mark(Event(self._link.start + event.time, event.marker))
 
     @property
     def still_frames(self) -> float:

@@ -44,6 +44,7 @@ class Show:
     until: Callable[[Inputs], bool] | None = None  # ends it early
     # Started with the first frame. The markers and the onset then bear the time at which it is heard.
     sound: Sound | None = None
+    events: tuple[Event, ...] = ()  # markers of what has already happened, at times as in `Inputs`
 
 
 Returned = TypeVar("Returned")

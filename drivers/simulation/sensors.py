@@ -1,0 +1,34 @@
+"""EMG and an accelerometer on the simulated participant's hand."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from drivers.labels import channel_type, is_accelerometer
+from drivers.streams import Array
+
+SENSORS = ("EMG", "AccX", "AccY", "AccZ")
+_EMG_REST_UV, _EMG_BURST_UV = 4.0, 120.0
+_REST_G, _MOVING_G = 0.002, 0.3
+_MOVEMENT_S = 0.7
+_BURST = (0.0, 0.05, 0.4, _MOVEMENT_S), (0, 1, 0.8, 0)
+
+
+def is_sensor(channel: str) -> bool:
+    return channel_type(channel) == "emg" or is_accelerometer(channel)
+
+
+class Sensors:
+    def __init__(self, channels: Sequence[str], rng: np.random.Generator) -> None:
+        self._is_emg = np.array([channel_type(name) == "emg" for name in channels], bool)
+        self._gravity, self._direction = rng.uniform(0.3, 0.8, (2, len(channels)))
+        self._rng = rng
+
+    def render(self, times: Array, onsets: Sequence[float]) -> Array:
+        """(n_times, n_channels): microvolts of EMG, and g."""
+        since = times[:, None] - np.array(onsets)
+        burst = np.interp(since, *_BURST).sum(axis=1, keepdims=True)
+        swing = np.sin(4 * np.pi * np.clip(since / _MOVEMENT_S, 0, 1)).sum(axis=1, keepdims=True)
+        noise = self._rng.standard_normal((len(times), len(self._is_emg)))
+        acceleration = self._gravity + _MOVING_G * swing * self._direction + _REST_G * noise
+        return np.where(self._is_emg, (_EMG_REST_UV + _EMG_BURST_UV * burst) * noise, acceleration)
