@@ -108,8 +108,8 @@ def train(job: Job, progress: Progress = _quiet) -> Model:
     """A model of all the files, which carries its cross-validated score."""
     with threadpool_limits(1):
         runs = job.load()
+        model = fit_model(job.decoder, runs, job.settings()["decoder"])
         folds = folds_for_training(runs, DECODERS[job.decoder].task)
-        model = fit_model(job.decoder, [run for fold in folds for run in fold], job.settings()["decoder"])
         try:
             validation = _validate(job, folds, progress).as_json()
         except UserError as error:

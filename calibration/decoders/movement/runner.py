@@ -9,6 +9,7 @@ from calibration.decoder import Answer, Mark, Runner
 from calibration.decoders.movement.fitting import Scorer
 from calibration.decoders.movement.guard import is_clean
 from calibration.decoders.movement.windows import Grid
+from calibration.dsp.drift import Undrift
 from calibration.dsp.filters import BlockFilter
 from calibration.engine import MEMORY_S
 from calibration.model import Model
@@ -27,6 +28,7 @@ class MovementRunner(Runner):
         self._threshold = float(model.parameters["threshold"])
         self._refractory = math.ceil(model.parameters["refractory_s"] * self._grid.rate - 1e-6)
         self._filter = BlockFilter(model.arrays["sos"], self.block)
+        self._undrift = Undrift(self._grid.rate, len(model.channels))
         self._signal = History(self._grid.length, (len(model.channels),))
         self._whole_from = self._grid.length
         self._armed_from = 0
@@ -39,7 +41,7 @@ class MovementRunner(Runner):
         return float(self._scorer(self._model.arrays, windows)[0]) - self._threshold
 
     def skim(self, samples: Array) -> tuple[()]:
-        self._signal.extend(self._filter(samples)[:: self._grid.every])
+        self._signal.extend(self._undrift(self._filter(samples)[:: self._grid.every]))
         return ()
 
     def step(self, samples: Array) -> Iterator[Answer]:

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from calibration.decoder import DecoderSettings
+from calibration.dsp.drift import Undrift
 from calibration.dsp.filters import Band, band_pass, filtered
 from calibration.runs import Run
 from drivers.streams import Array
@@ -70,9 +71,9 @@ class Stretch:
 
 
 def stretch_of(run: Run, settings: MovementSettings) -> Stretch:
-    every = Grid.of(run.rate, settings.window_s, settings.step_s).every
-    signal = filtered(run.samples, front_end(settings, run.rate), every)
-    onsets = np.array([mark.index // every for mark in run.marks if mark.marker.kind == "move"], int)
+    grid = Grid.of(run.rate, settings.window_s, settings.step_s)
+    signal = Undrift(grid.rate, len(run.channels))(filtered(run.samples, front_end(settings, run.rate), grid.every))
+    onsets = np.array([mark.index // grid.every for mark in run.marks if mark.marker.kind == "move"], int)
     return Stretch(signal, onsets, 0, len(signal))
 
 
