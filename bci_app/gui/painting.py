@@ -3,9 +3,9 @@
 from functools import lru_cache
 
 from PyQt5.QtCore import QPointF, QRectF, Qt
-from PyQt5.QtGui import QColor, QFont, QPainter, QPen, QPolygonF
+from PyQt5.QtGui import QColor, QFont, QImage, QPainter, QPen, QPolygonF
 
-from paradigms.stage.shapes import BACKGROUND, HALF_WIDTH, Box, Disc, Polygon, Scene, Shape, Text
+from paradigms.stage.shapes import BACKGROUND, HALF_WIDTH, Box, Disc, Picture, Polygon, Scene, Text
 
 _ALIGNMENTS = {"left": (Qt.AlignLeft, 0.0), "centre": (Qt.AlignHCenter, 0.5), "right": (Qt.AlignRight, 1.0)}
 
@@ -26,16 +26,30 @@ def paint(painter: QPainter, scene: Scene, width: int, height: int) -> None:
     painter.translate(width / 2, height / 2)
     unit = min(height / 2, width / 2 / HALF_WIDTH)
     for shape in scene:
-        _paint_shape(painter, shape, unit)
+        if isinstance(shape, Picture):
+            _paint_picture(painter, shape, unit)
+        else:
+            _paint_shape(painter, shape, unit)
 
 
-def _paint_shape(painter: QPainter, shape: Shape, unit: float) -> None:
+def _area(shape: Box | Picture, unit: float) -> QRectF:
+    left, top = shape.x - shape.width / 2, shape.y + shape.height / 2
+    return QRectF(left * unit, -top * unit, shape.width * unit, shape.height * unit)
+
+
+def _paint_picture(painter: QPainter, picture: Picture, unit: float) -> None:
+    stride = 3 * picture.columns
+    image = QImage(picture.rgb, picture.columns, len(picture.rgb) // stride, stride, QImage.Format_RGB888)
+    painter.setRenderHint(QPainter.SmoothPixmapTransform)
+    painter.drawImage(_area(picture, unit), image)
+
+
+def _paint_shape(painter: QPainter, shape: Text | Disc | Box | Polygon, unit: float) -> None:
     painter.setPen(Qt.NoPen)
     painter.setBrush(_colour(shape.colour))
     match shape:
-        case Box(x, y, width, height, _, rounding):
-            area = QRectF((x - width / 2) * unit, -(y + height / 2) * unit, width * unit, height * unit)
-            painter.drawRoundedRect(area, rounding * unit, rounding * unit)
+        case Box(rounding=rounding):
+            painter.drawRoundedRect(_area(shape, unit), rounding * unit, rounding * unit)
         case Disc(x, y, radius, colour, outline):
             if outline:
                 painter.setPen(QPen(_colour(colour), outline * unit))

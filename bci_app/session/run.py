@@ -20,6 +20,7 @@ from bci_app.session.sound import open_sound_card
 from calibration.decoders import DECODERS, settings_with_model
 from calibration.model import Model, load_model
 from drivers.errors import UserError
+from drivers.onsets import with_onsets
 from drivers.settings import share_out
 from paradigms import PARADIGMS
 from paradigms.stage.player import Player
@@ -86,10 +87,16 @@ def perform(request: RunRequest, screen: Screen) -> RunResult:
     source_map = {**(model.marker_map if model else {}), **request.marker_map}
     with ExitStack() as stack:
         sources = open_sources(stack, request.sources, settings, clock, seed)
+        onset = ""
+        if paradigm.onsets:
+            sources, onset = with_onsets(
+                sources, paradigm.onsets(settings["paradigm"]), not isinstance(screen, NoScreen)
+            )
+            log.info("Movement onsets come from: %s", onset)
         loop = Loop(sources, clock, model, source_map, scripted=True)
         if model and request.publish:
             loop.on_decision = stack.enter_context(closing(Publisher(model))).send
-        context = Context(np.random.default_rng(seed), screen.open(), model.classes if model else ())
+        context = Context(np.random.default_rng(seed), screen.open(), model.classes if model else (), onset)
         script = (paradigm.feedback if model else paradigm.calibration)(settings["paradigm"], context)
         player = Player(script, loop, context.frame_s, request.limit_s)
 
@@ -100,6 +107,8 @@ def perform(request: RunRequest, screen: Screen) -> RunResult:
             "source_marker_map": source_map,
             "frame_s": context.frame_s,
         }
+        if onset:
+            about["onset"] = onset
         if paradigm.uses_sound(settings["paradigm"]):
             card = open_sound_card(stack, bool(about["simulated"]), isinstance(screen, NoScreen), request.unpaced)
             about["sound"] = {"device": card.name, "delay_s": card.delay_s} if card else None

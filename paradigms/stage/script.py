@@ -59,6 +59,7 @@ class Context:
     rng: np.random.Generator
     frame_s: float
     classes: tuple[str, ...] = ()  # the model's
+    onset: str = "trigger"  # where movement onsets come from
     progress: float = 0.0
     summary: str = ""
     results: dict[str, Any] = field(default_factory=dict)
@@ -83,3 +84,5 @@ class Paradigm:
     follows: str = ""  # the kind of marker that a recording needs for that display
     # From its settings, whether it plays sounds. Only then is the audio device opened.
     uses_sound: Callable[[Any], bool] = lambda settings: False
+    # For a paradigm that needs movement onsets: from its settings, their source, or None for the best there is.
+    onsets: Callable[[Any], str | None] | None = None

@@ -4,7 +4,7 @@ The origin is the screen's centre and y points up. Every monitor shows at least 
 x from -4/3 to 4/3. Later shapes cover earlier ones.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 HALF_WIDTH = 4 / 3
@@ -59,7 +59,19 @@ class Polygon:
     colour: str = INK
 
 
-Shape = Text | Disc | Box | Polygon
+@dataclass(frozen=True, slots=True)
+class Picture:
+    """Pixels, stretched over a rectangle: rows from the top, three bytes a pixel."""
+
+    x: float
+    y: float
+    width: float
+    height: float
+    columns: int
+    rgb: bytes = field(repr=False)
+
+
+Shape = Text | Disc | Box | Polygon | Picture
 Scene = tuple[Shape, ...]
 
 
