@@ -43,7 +43,8 @@ def _self_paced(watch: Watch, settings: ReadinessSettings, context: Context) -> 
     while not watch.done:
         # Nothing on the screen tells when to move: a cue would add its own slow wave.
         hint = (TOO_SOON,) if any(event.marker == EARLY for event in watch.moved) else ()
-        inputs = yield from watch.show(cross() + progress_bar(context.progress) + hint, 1.5, *markers, asked=True)
+        scene = cross() + progress_bar(context.progress) + hint
+        inputs = yield from watch.show(scene, 1.5 if hint else 0.5, *markers, asked=True, whole=True)
         markers = (MOVE,) if inputs.interrupted else ()
         context.summary = f"{watch.n_counted} movements, and {watch.n_early} that came too soon"
     yield from _hold(watch, cross() + progress_bar(context.progress), TAIL_S)

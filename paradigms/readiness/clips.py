@@ -74,8 +74,8 @@ def _frames(path: Path, seconds: float) -> Iterator[tuple[float, Picture]]:
                     if time - first >= seconds:
                         return
                     scale = min(_LONGEST_SIDE / max(frame.width, frame.height), 1)
-                    size = {"width": math.ceil(frame.width * scale), "height": math.ceil(frame.height * scale)}
-                    rgb = np.rot90(frame.to_ndarray(format="rgb24", **size), round(frame.rotation / 90))
+                    scaled = frame.reformat(math.ceil(frame.width * scale), math.ceil(frame.height * scale), "rgb24")
+                    rgb = np.rot90(scaled.to_ndarray(), round(frame.rotation / 90))
                     rows, columns = rgb.shape[:2]
                     unit = min(_WIDTH / columns, _HEIGHT / rows)
                     yield time - first, Picture(0, 0, columns * unit, rows * unit, columns, rgb.tobytes())
