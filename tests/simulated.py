@@ -29,7 +29,7 @@ SPELLING = Case("speller", {**EVOKED, "text": "BRAIN", "repetitions": 4}, {**EVO
 MOVEMENT = {"skill": 1, "montage": "Fp1,FCz,C3,Cz,C4,Pz", "rate_hz": 100, "intro_s": 1}
 MOVING = Case("readiness", {**MOVEMENT, "n_movements": 25, "rest_s": 20}, {**MOVEMENT, "n_movements": 6, "rest_s": 5})
 CASES = {
-    **dict.fromkeys(("readiness", "template"), MOVING),
+    **dict.fromkeys(("readiness", "template", "sobi", "cbse"), MOVING),
     **dict.fromkeys(("erp", "xdawn", "intervals", "adm"), SPELLING),
     "csp": Case("cursor", {**IMAGERY, "n_trials": 30}, {**IMAGERY, "n_trials": 6}),
 }

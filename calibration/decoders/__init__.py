@@ -16,6 +16,8 @@ DECODERS: Registry[Decoder] = Registry(
         "xdawn": "calibration.decoders.xdawn:DECODER",
         "intervals": "calibration.decoders.intervals:DECODER",
         "template": "calibration.decoders.template:DECODER",
+        "sobi": "calibration.decoders.sobi:DECODER",
+        "cbse": "calibration.decoders.cbse:DECODER",
         "readiness": "calibration.decoders.readiness:DECODER",
         "adm": "calibration.decoders.adm:DECODER",
     },
