@@ -10,7 +10,7 @@ import numpy as np
 from calibration.decisions import Decision
 from calibration.decoder import Answer, Mark, Runner
 from calibration.decoders import DECODERS
-from calibration.intake import Block, DeadChannels, Intake
+from calibration.intake import Block, DeadChannels, Intake, ScaleCheck
 from calibration.model import Model
 from drivers.errors import UserError
 from drivers.files.recording import Recording
@@ -21,6 +21,7 @@ from drivers.streams import Chunk, StreamInfo
 log = logging.getLogger(__name__)
 
 COVARIANCE = "channel_covariance"  # the model's array from which dead channels are estimated
+TYPICAL_STEP = "typical_step"  # the model's array against which a source's unit is checked
 MEMORY_S = 30.0  # how late a marker may be; runners keep at least this much of what they need
 SKIP = "skip"  # `skip/0.3`: a costly runner leaves out its steps for that many seconds
 _LABEL_KINDS = ("cue", "state", "target", "stimulus")
@@ -60,6 +61,7 @@ class Engine:
             log.warning('"%s" is resampled from %g Hz to the model\'s %g Hz.', info.name, info.rate, model.rate)
         self._dead = DeadChannels(model.channels, model.rate, model.arrays.get(COVARIANCE))
         self.step_s = self._runner.block / model.rate
+        self._scale = ScaleCheck(info.name, model.rate, float(model.arrays.get(TYPICAL_STEP, np.zeros(1)).sum()))
         self._half_sample = 0.5 / model.rate
         self._times, self._known = (History(round(MEMORY_S * model.rate)) for _ in range(2))
         self._decoded_until = -np.inf
@@ -91,6 +93,7 @@ class Engine:
         return [decision for block in self._intake.push(chunk) for decision in self._step(block)]
 
     def _step(self, block: Block) -> list[Decision]:
+        self._scale.look(block.samples)
         self._times.extend(block.times)
         self._decoded_until = float(block.times[-1])
         decisions = []

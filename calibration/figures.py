@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import bdtr
 
+HIT_WINDOW_S = (-1.0, 0.5)  # a detection this near a movement's onset is a hit
 _Z_95 = 1.959964
 
 

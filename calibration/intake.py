@@ -7,14 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from calibration.dsp.resampling import Resampler
-from drivers.errors import listed
+from drivers.errors import UserError, listed
 from drivers.labels import find_channels
 from drivers.streams import Array, Chunk, StreamInfo
+from drivers.timeline import GAP_S
 
 log = logging.getLogger(__name__)
 
 _ABSURD_UV = 1e12
 _FLAT_S = 1.0
+_SCALE_CHECK_S = 2.0
+_SUSPECT_UNIT, _WRONG_UNIT = 15, 300
 
 
 class Block(NamedTuple):
@@ -32,6 +35,9 @@ class Intake:
         self._resampler = None if np.isclose(info.rate, rate, rtol=1e-4) else Resampler(info.rate, rate)
         self._last = np.zeros(len(channels))
         self._last_time = -np.inf
+        self._newest = self._last
+        self._shift: Array | None = None
+        self._gap_s = GAP_S + 1 / info.rate
         self._reported = np.zeros(len(channels), bool)
         self._opening: list[Chunk] | None = []
         self._waiting: Block | None = None
@@ -42,8 +48,7 @@ class Intake:
             return
         samples = chunk.samples if self._all_in_order else chunk.samples[:, self._columns]
         times = np.maximum.accumulate(np.maximum(chunk.times, self._last_time))
-        self._last_time = times[-1]
-        chunk = Chunk(self._hold_invalid(np.array(samples, np.float64, order="C")), times)
+        chunk = Chunk(self._bridge_gaps(self._hold_invalid(np.array(samples, np.float64, order="C")), times), times)
         if self._opening is not None:
             self._opening.append(chunk)
             chunk = Chunk.joined(self._opening)
@@ -60,6 +65,20 @@ class Intake:
         for start in range(0, whole, self._block):
             stop = start + self._block
             yield Block(ready.samples[start:stop], ready.times[start:stop], ready.known[start:stop])
+
+    def _bridge_gaps(self, samples: Array, times: Array) -> Array:
+        """Offsets move while a signal is away, and the step would ring in every filter: it is taken out."""
+        jumps = times - np.concatenate(((self._last_time,), times[:-1]))
+        self._last_time = times[-1]
+        if self._shift is not None:
+            samples += self._shift
+        if jumps.max() > self._gap_s:
+            for row in np.flatnonzero((jumps > self._gap_s) & np.isfinite(jumps)):
+                step = (samples[row - 1] if row else self._newest) - samples[row]
+                self._shift = step if self._shift is None else self._shift + step
+                samples[row:] += step
+        self._newest = samples[-1].copy()
+        return samples
 
     def _hold_invalid(self, samples: Array) -> Array:
         """A NaN would stay in a filter's state for good, so the last valid value stands in."""
@@ -119,3 +138,32 @@ class DeadChannels:
             live = self._covariance[~dead]
             self._estimator = np.linalg.lstsq(live[:, ~dead], live[:, dead], rcond=1e-6)[0]
             self._origin = now[~dead]  # so that the estimate sets in without a step
+
+
+def typical_step(samples: Array) -> float:
+    """The usual change from one sample to the next: a measure of scale that offsets and transients leave alone."""
+    steps = np.median(np.abs(np.diff(samples, axis=0)), axis=0)
+    return float(np.median(steps[steps > 0])) if steps.any() else 0.0
+
+
+class ScaleCheck:
+    """Compares the first seconds with calibration, as a wrong unit would give wrong decisions in silence."""
+
+    def __init__(self, name: str, rate: float, calibrated_step: float) -> None:
+        self._name, self._calibrated = name, calibrated_step
+        self._wanted = round(_SCALE_CHECK_S * rate) if calibrated_step else 0
+        self._blocks: list[Array] = []
+
+    def look(self, samples: Array) -> None:
+        if self._wanted <= 0:
+            return
+        self._blocks.append(samples)
+        self._wanted -= len(samples)
+        if self._wanted <= 0 and (ratio := typical_step(np.concatenate(self._blocks)) / self._calibrated):
+            self._blocks = []
+            size = f"{ratio:.0f} times larger" if ratio > 1 else f"{1 / ratio:.0f} times smaller"
+            message = f'"{self._name}" is {size} than in calibration. If its unit is wrong, state it with --set unit=.'
+            if max(ratio, 1 / ratio) > _WRONG_UNIT:
+                raise UserError(message)
+            if max(ratio, 1 / ratio) > _SUSPECT_UNIT:
+                log.warning(message)

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from calibration.decoder import DecoderSettings, Mark
-from calibration.intake import Intake
+from calibration.intake import Intake, typical_step
 from drivers.errors import UserError, listed
 from drivers.files.recording import Recording
 from drivers.labels import find_channels, key
@@ -20,6 +20,7 @@ log = logging.getLogger(__name__)
 
 Result = TypeVar("Result")
 _BLOCK_S = 0.04
+_FAINTEST_UV, _STRONGEST_UV = 0.01, 500.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +84,12 @@ def load_run(name: str, recording: Recording, channels: tuple[str, ...], rate: f
             count += size
     if not count:
         raise UserError(f"{name} is too short to use.")
+    if 0 < (step := typical_step(samples[: min(count, round(10 * rate))])) < _FAINTEST_UV:
+        raise UserError(
+            f"{name} changes by {step:.1g} µV a sample, too little for EEG. State its unit with --set unit=V."
+        )
+    if step > _STRONGEST_UV:
+        log.warning("%s changes by %.0f µV a sample, which is much for EEG. See --set unit=.", name, step)
     events = [event for event in recording.events if event.time >= recording.start - 0.5 / rate]
     indices = np.searchsorted(times[:count], [event.time - 0.5 / rate for event in events])
     marks = (Mark(int(i), e.marker, e.time - recording.start) for i, e in zip(indices, events, strict=True))

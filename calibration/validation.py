@@ -9,7 +9,8 @@ import numpy as np
 from calibration.decoder import DecoderSettings
 from calibration.decoders import DECODERS
 from calibration.dsp.filters import CausalFilter, butterworth
-from calibration.engine import COVARIANCE, decisions_of
+from calibration.engine import COVARIANCE, TYPICAL_STEP, decisions_of
+from calibration.intake import typical_step
 from calibration.model import Model
 from calibration.runs import Run
 from calibration.tasks.task import Outcome, Task
@@ -54,7 +55,8 @@ def fit_model(name: str, runs: Sequence[Run], settings: DecoderSettings) -> Mode
     model = DECODERS[name].fit(runs, settings)
     columns = [runs[0].channels.index(channel) for channel in model.channels]
     covariance = np.mean([run.cached(_channel_covariance) for run in runs], axis=0)
-    arrays = {**model.arrays, COVARIANCE: covariance[np.ix_(columns, columns)]}
+    step = np.median([typical_step(run.samples[: round(10 * run.rate), columns]) for run in runs], keepdims=True)
+    arrays = {**model.arrays, COVARIANCE: covariance[np.ix_(columns, columns)], TYPICAL_STEP: step}
     return replace(model, decoder=name, settings=settings.model_dump(mode="json"), arrays=arrays)
 
 

@@ -4,6 +4,7 @@ import logging
 import re
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 
 from drivers.errors import UserError, listed
 from drivers.streams import StreamInfo
@@ -68,6 +69,16 @@ def microvolts_per(unit: str) -> float | None:
     return _MICROVOLTS_PER.get(unit.strip().lower().removesuffix("s"))
 
 
+def stated_factor(unit: str) -> float:
+    """The factor to microvolts for the setting `unit`, where a number is microvolts a count."""
+    with suppress(ValueError):
+        if 0 < float(unit) < 1e12:
+            return float(unit)
+    if (factor := microvolts_per(unit)) is None:
+        raise ValueError("it must be uV, mV, V, or a number of microvolts a count")
+    return factor
+
+
 def find_channels(needed: Sequence[str], info: StreamInfo, needer: str = "The model") -> list[int]:
     """The stream's column for each needed name."""
     columns = {key(name): i for i, name in enumerate(info.channels)} | {name: i for i, name in enumerate(info.channels)}
@@ -82,20 +93,31 @@ def find_channels(needed: Sequence[str], info: StreamInfo, needer: str = "The mo
 
 
 def describe_stream(
-    name: str, rate: float, n_channels: int, described: Sequence[tuple[str, str, str]], dtype: str
+    name: str,
+    rate: float,
+    n_channels: int,
+    described: Sequence[tuple[str, str, str]],
+    dtype: str,
+    unit: str | None = None,
 ) -> tuple[StreamInfo, list[float]]:
-    """A stream, and each channel's factor to microvolts, from LSL's or XDF's (label, unit, type) entries."""
+    """A stream, and each channel's factor to microvolts, from LSL's or XDF's (label, unit, type) entries.
+
+    `unit` is the user's word for all voltage channels, and outweighs the stream's.
+    """
     if len(described) != n_channels:
         if described:
             log.warning(
                 '"%s" has %d channels but describes %d, so its labels are ignored. Name them with --montage.',
                 *(name, n_channels, len(described)),
             )
-        units = {unit for _, unit, _ in described}
+        units = {entry[1] for entry in described}
         described = [("", units.pop() if len(units) == 1 else "", "")] * n_channels
     names = tidy_all([label for label, _, _ in described])
     types = tuple(channel_type(label, entry[2]) for label, entry in zip(names, described, strict=True))
-    factors = [microvolts_per(unit) for _, unit, _ in described]
+    factors = [
+        stated_factor(unit) if unit and kind != "misc" else microvolts_per(entry[1])
+        for entry, kind in zip(described, types, strict=True)
+    ]
     if any(factor is None and kind == "eeg" for factor, kind in zip(factors, types, strict=True)):
-        log.warning('"%s" states no voltage unit for its EEG; it is taken to be microvolts.', name)
+        log.warning('"%s" states no voltage unit for its EEG; it is taken to be microvolts. See --set unit=.', name)
     return StreamInfo(name, rate, names, types, dtype), [factor or 1.0 for factor in factors]

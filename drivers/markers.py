@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 UNKNOWN = "?"
 DEFAULT_TRIAL_S = 4.0
 SPAN_KINDS = ("cue", "state")  # these last until an `end`
+LOSS_KINDS = ("gap", "loss")  # samples are missing before these: many, or a few
 VOIDING_KINDS = ("void", "gap")  # after these, the running trial counts for nothing
 
 

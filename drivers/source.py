@@ -5,9 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from drivers.clock import Clock
+from drivers.labels import stated_factor
 from drivers.markers import Event
 from drivers.settings import Settings
 from drivers.streams import Chunk, StreamInfo
@@ -15,6 +16,19 @@ from drivers.streams import Chunk, StreamInfo
 
 class SourceSettings(Settings):
     montage: str | None = Field(None, description="Channel names: a montage, or a list such as C3,Cz,C4")
+
+
+class ScaledSettings(SourceSettings):
+    """For sources that may not know their own unit."""
+
+    unit: str | None = Field(None, description="The EEG's true unit: uV, mV, V, or microvolts a count; auto: as stated")
+
+    @field_validator("unit")
+    @classmethod
+    def _is_a_voltage(cls, unit: str | None) -> str | None:
+        if unit is not None:
+            stated_factor(unit)
+        return unit
 
 
 class Source(ABC):

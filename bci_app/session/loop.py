@@ -7,27 +7,28 @@ import logging
 import threading
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from bci_app.session.decoder_stage import DecoderStage
 from bci_app.session.recorder import Recorder
+from bci_app.session.watchdog import Watchdog
 from calibration.decisions import Decision
-from calibration.engine import SKIP, Engine
+from calibration.engine import Engine
 from calibration.model import Model
 from drivers.acquisition import Acquisition
 from drivers.clock import Clock, VirtualClock
 from drivers.errors import UserError
 from drivers.files import xdf_format as xdf
-from drivers.markers import Event, Marker, renamed
-from drivers.ring import RingReader
+from drivers.markers import LOSS_KINDS, Event, Marker, renamed
 from drivers.source import Source
-from drivers.streams import Chunk
 
 log = logging.getLogger(__name__)
 
 _FIRST_SAMPLE_S = 10.0
-_QUIET_S = 1.5
-_LONGEST_BACKLOG_S = 0.1
+_STOPPING_S = 3.0  # a stage that hangs for longer must not keep the recording from closing
+_RECORDING = "Recording"
 
 
 class Loop:
@@ -48,42 +49,42 @@ class Loop:
         self._clock = clock
         self._marker_map = marker_map
         self._scripted = scripted
-        self._engine = Engine(model, sources[0].info) if model else None
-        self._acquisitions = [Acquisition(s, clock, self._from_source, self._wake) for s in sources]
-        self._reader = RingReader(self._acquisitions[0].ring)
+        self.acquisitions = [
+            Acquisition(source, clock, partial(self._from_source, source), self._wake) for source in sources
+        ]
+        self._decoder: DecoderStage | None = None
+        if model:
+            engine, ring = Engine(model, sources[0].info), self.acquisitions[0].ring
+            self._decoder = DecoderStage(engine, ring, clock, self.mark, self._note_late, self._decided)
+        self._watchdog = Watchdog(self.acquisitions, self._decoder, clock)
         self._recorder: Recorder | None = None
         self._marking = threading.Lock()  # keeps markers in one order for the recorder and the decoder
-        self._to_decode: deque[Event] = deque()
-        self._n_marked = self._n_skipped = 0
         self._decisions: deque[Decision] = deque()
         self._source_events: deque[Event] = deque()
-        self._awake = threading.Event()
         self._stages: list[tuple[threading.Event, threading.Thread]] = []
-        self._was_quiet = False
-        self._step_cost_s = self.skipped_s = 0.0
         self.on_decision: Callable[[Decision, float], None] | None = None  # with the time on the clock
         self.failure: str | None = None
 
     def record(self, path: Path, run: Mapping[str, Any], overwrite: bool = False) -> None:
         """Before `begin`."""
-        self._recorder = Recorder(path, run, self._acquisitions, self._mark_overrun, overwrite)
+        self._recorder = Recorder(path, run, self.acquisitions, self.mark, overwrite)
 
     def begin(self) -> None:
         """Returns once the first samples are there."""
-        for acquisition in self._acquisitions:
+        for acquisition in self.acquisitions:
             acquisition.start()
         if not isinstance(self._clock, VirtualClock):
-            for acquisition in self._acquisitions:
-                self._spawn("Acquisition", acquisition.run)
-            if self._engine:
-                self._spawn("The decoder", self._keep_decoding)
+            for acquisition in self.acquisitions:
+                self._spawn(f'Reading "{acquisition.source.info.name}"', partial(self._acquire, acquisition))
+            if self._decoder:
+                self._spawn("The decoder", self._decoder.run)
             if self._recorder:
-                self._spawn("Recording", self._recorder.keep_writing)
-                self._spawn("Recording", self._recorder.keep_syncing)
+                self._spawn(_RECORDING, self._recorder.keep_writing)
+                self._spawn(_RECORDING, self._recorder.keep_syncing)
         deadline = self._clock.now() + _FIRST_SAMPLE_S
         while not self.n_samples and not self.failure:
             if self._clock.now() > deadline:
-                name = self._acquisitions[0].source.info.name
+                name = self.acquisitions[0].source.info.name
                 raise UserError(f'"{name}" sent no samples in {_FIRST_SAMPLE_S:g} s. Start its acquisition.')
             self.wait(0.01)
 
@@ -91,11 +92,12 @@ class Loop:
         """Lets time pass; on virtual time, also does the threads' work."""
         self._clock.sleep(seconds)
         if isinstance(self._clock, VirtualClock):
-            for acquisition in self._acquisitions:
+            for acquisition in self.acquisitions:
                 acquisition.pump()
             if self._recorder:
-                self._recorder.write()
-            self._decode()
+                self._guarded(_RECORDING, self._recorder.write)
+            if self._decoder:
+                self._guarded("The decoder", self._decoder.decode)
 
     def end(self) -> None:
         """Stops each stage after the one that feeds it, so that all is decoded and recorded."""
@@ -103,14 +105,22 @@ class Loop:
             for stopping, thread in self._stages:
                 stopping.set()
                 self._wake()
-                thread.join()
+                thread.join(None if thread.name == _RECORDING else _STOPPING_S)
         finally:
             if self._recorder:
-                self._guarded("Recording", self._recorder.close)
+                self._guarded(_RECORDING, self._recorder.close)
+
+    def _acquire(self, acquisition: Acquisition, stopping: threading.Event) -> None:
+        try:
+            acquisition.run(stopping)
+        except (UserError, OSError) as error:
+            if acquisition is self.acquisitions[0]:
+                raise
+            log.error('The run goes on without "%s": %s', acquisition.source.info.name, error)
 
     def _spawn(self, name: str, work: Callable[[threading.Event], None]) -> None:
         stopping = threading.Event()
-        thread = threading.Thread(target=self._guarded, args=(name, lambda: work(stopping)), name=name, daemon=True)
+        thread = threading.Thread(target=self._guarded, args=(name, partial(work, stopping)), name=name, daemon=True)
         self._stages.append((stopping, thread))
         thread.start()
 
@@ -126,36 +136,30 @@ class Loop:
 
     @property
     def start(self) -> float:
-        return self._acquisitions[0].first_time
+        return self.acquisitions[0].first_time
 
     @property
     def finished(self) -> bool:
-        return self.failure is not None or self._acquisitions[0].source.finished
+        return self.failure is not None or self.acquisitions[0].source.finished
 
     def watch(self) -> str | None:
-        """Why the run cannot go on for now, if so. Tells the experimenter when that changes."""
-        quiet = self._clock.now() - self._acquisitions[0].last_heard > _QUIET_S
-        if quiet != self._was_quiet:
-            self._was_quiet = quiet
-            log.warning("The signal has stopped; waiting for it." if quiet else "The signal is back.")
-        return "Waiting for the signal." if quiet else None
+        return self._watchdog.trouble()
 
     @property
     def n_samples(self) -> int:
-        return self._acquisitions[0].ring.count
+        return self.acquisitions[0].ring.count
 
     @property
     def n_lost(self) -> int:
-        return self._recorder.n_lost if self._recorder else 0
+        return self._watchdog.n_lost + (self._recorder.n_lost if self._recorder else 0)
 
     def mark(self, event: Event) -> None:
         with self._marking:
             self._note(xdf.MARKERS, event.time, str(event.marker))
-            if self._engine:
-                self._to_decode.append(event if self._scripted else renamed(event, self._marker_map))
-        for acquisition in self._acquisitions:
+            if self._decoder:
+                self._decoder.tell(event if self._scripted else renamed(event, self._marker_map))
+        for acquisition in self.acquisitions:
             acquisition.source.notify(event)
-        self._wake()
 
     def take(self) -> tuple[list[Decision], list[Event]]:
         return (
@@ -166,60 +170,32 @@ class Loop:
     # Between the stages.
 
     def _wake(self) -> None:
-        self._awake.set()
+        if self._decoder:
+            self._decoder.wake()
 
     def _note(self, stream: str, time: float, *texts: str) -> None:
         if self._recorder:
             self._recorder.note(stream, time, *texts)
 
-    def _mark_overrun(self, time: float) -> None:
-        self.mark(Event(time, Marker("gap", "overrun")))
+    def _note_late(self, event: Event, ordinal: int, n_samples: int) -> None:
+        self._note(xdf.ARRIVALS, event.time, str(ordinal), str(n_samples))
 
-    def _from_source(self, event: Event) -> None:
-        if self._scripted:
+    def _from_source(self, source: Source, event: Event) -> None:
+        kind, value = event.marker.kind, event.marker.value
+        if kind in LOSS_KINDS and source is not self.acquisitions[0].source:
+            self._note(xdf.SOURCE_MARKERS, event.time, str(Marker("loss", f"{value} of {source.info.name}")))
+        elif kind in LOSS_KINDS:
+            self._watchdog.note_loss(kind, int(value) if value.isdecimal() else 0)
+            self.mark(event)
+        elif self._scripted:
             self._note(xdf.SOURCE_MARKERS, event.time, str(event.marker))
             self._source_events.append(renamed(event, self._marker_map))
         else:
             self.mark(event)
 
-    def _keep_decoding(self, stopping: threading.Event) -> None:
-        while not stopping.is_set():
-            self._awake.wait()
-            self._awake.clear()
-            self._decode()
-        self._decode()
-
-    def _decode(self) -> None:
-        if not self._engine:
-            return
-        chunk, n_lost = self._reader.read()
-        if n_lost:
-            log.error("The decoder fell behind and skipped %d samples; a replay will differ.", n_lost)
-            self._n_skipped += n_lost
-            self._mark_overrun(float(chunk.times[0]))
-        self._skip_backlog(self._engine, chunk)
-        began, decisions = self._clock.now(), []
-        while self._to_decode:
-            event = self._to_decode.popleft()
-            if self._engine.is_late(event):
-                self._note(xdf.ARRIVALS, event.time, str(self._n_marked), str(self._engine.n_fed + self._n_skipped))
-            self._n_marked += 1
-            decisions += self._engine.mark(event)
-        decisions += self._engine.feed(chunk)
-        for decision in decisions:
-            if self.on_decision:
-                self.on_decision(decision, self.start + decision.time)
-            self._note(xdf.DECISIONS, self.start + decision.time, *decision.row())
-            if self._scripted:
-                self._decisions.append(decision)
-        if n_steps := sum(decision.kind == "window" for decision in decisions):
-            self._step_cost_s = (self._clock.now() - began) / n_steps
-
-    def _skip_backlog(self, engine: Engine, chunk: Chunk) -> None:
-        """A decoder that is behind leaves steps out instead of queueing them. The marker lets a replay do the same."""
-        seconds = engine.skippable_s(chunk)
-        if seconds > 0 and self._step_cost_s * (1 + seconds / engine.step_s) > _LONGEST_BACKLOG_S:
-            if not self.skipped_s:
-                log.warning("The decoder cannot keep up, and skips steps. Train it with a larger step_s.")
-            self.skipped_s += seconds
-            self.mark(Event(float(chunk.times[0]), Marker(SKIP, f"{seconds:.4f}")))
+    def _decided(self, decision: Decision) -> None:
+        if self.on_decision:
+            self.on_decision(decision, self.start + decision.time)
+        self._note(xdf.DECISIONS, self.start + decision.time, *decision.row())
+        if self._scripted:
+            self._decisions.append(decision)

@@ -11,6 +11,7 @@ from calibration.decisions import COLUMNS
 from drivers.acquisition import Acquisition
 from drivers.files import xdf_format as xdf
 from drivers.files.xdf_writer import XdfWriter
+from drivers.markers import Event, Marker
 from drivers.ring import RingReader
 
 log = logging.getLogger(__name__)
@@ -32,10 +33,10 @@ class Recorder:
         path: Path,
         run: Mapping[str, Any],
         acquisitions: Sequence[Acquisition],
-        on_gap: Callable[[float], None],
+        mark: Callable[[Event], None],
         overwrite: bool = False,
     ) -> None:
-        self._on_gap = on_gap
+        self._mark = mark
         self._writer = XdfWriter(path, run, overwrite)
         self._signals = {self._writer.add_signal(a.source.info): RingReader(a.ring) for a in acquisitions}
         self._texts: dict[str, int] = {}
@@ -68,7 +69,7 @@ class Recorder:
         if n_lost:
             self.n_lost += n_lost
             log.error("The disk is too slow: %d samples were not recorded.", n_lost)
-            self._on_gap(float(chunk.times[0]))
+            self._mark(Event(float(chunk.times[0]), Marker("gap", "overrun")))
 
     def keep_writing(self, stopping: threading.Event) -> None:
         while not stopping.wait(_FLUSH_S):

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from datetime import datetime
 from importlib.metadata import version
 from typing import Any
@@ -33,6 +34,8 @@ def open_sources(
     for i, (section, spec) in enumerate(zip(source_schemas(specs), specs, strict=True)):
         sources.append(open_source(spec, settings[section], clock, seed + i))
         stack.callback(sources[-1].close)
+        if (info := sources[-1].info).name in [source.info.name for source in sources[:-1]]:
+            sources[-1].info = replace(info, name=f"{info.name}-{i + 1}")
     return sources
 
 

@@ -30,6 +30,7 @@ class _Broadcast:
 
     def __init__(self, source: Source, name: str, clock: LslClock, wait_for_listener: bool) -> None:
         self._source, self._clock = source, clock
+        self._events: list[Event] = []
         self._server = LslServer(name, source.info)
         about = f"{len(source.info.channels)} channels at {source.info.rate:g} Hz"
         log.info('Serving %s as lsl:%s, and markers as "%s-markers". Ctrl-C stops.', about, name, name)
@@ -50,12 +51,14 @@ class _Broadcast:
         self._server.send_events([event])
 
     def take(self) -> tuple[list[Decision], list[Event]]:
-        return [], []
+        events, self._events = self._events, []
+        return [], events
 
     def wait(self, seconds: float) -> None:
         self._clock.sleep(seconds)
         chunk, events = self._source.read(0)
         self._server.send_events(events)
+        self._events += events
         self._server.send_signal(chunk)
 
 

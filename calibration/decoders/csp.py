@@ -129,6 +129,10 @@ class CspRunner(SlidingRunner):
         self._n_steps = 0
         self._centre = RunningMean(model.arrays["centre"], self.step_s, _PRIOR_S, model.parameters["adaptation_s"])
 
+    def restart(self) -> None:
+        self._band_pass.reset()
+        self._n_steps = 0
+
     def scores(self, samples: Array) -> Array | None:
         components = self._band_pass(samples @ self._filters)
         # Sums are written as products, which cost less than reductions when the caches are cold.

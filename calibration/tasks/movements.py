@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from calibration.figures import chance_bound
+from calibration.figures import HIT_WINDOW_S, chance_bound
 from calibration.runs import Run
 from calibration.tasks.task import Outcome, Score, Task
 from drivers.errors import UserError
@@ -15,7 +15,6 @@ from drivers.files.recording import Recording
 from drivers.streams import Array
 
 CLASSES = ("rest", "move")
-HIT_WINDOW_S = (-1.0, 0.5)  # around the onset
 _USABLE_HITS = 0.4
 _CURVE_POINTS = 25
 
@@ -127,7 +126,7 @@ class MovementTask(Task):
         hits, bound = figures["hit_rate"], chance_bound(n_movements, figures["random_hit_rate"])
         curve = _trade_off(outcomes)
         summary = f"{len(early)} of {n_movements} movements hit ({hits:.0%})"
-        summary += f", median {1000 * np.median(early):+.0f} ms from onset" if len(early) else ""
+        summary += f", median {round(1000 * np.median(early)):+d} ms from onset" if len(early) else ""
         summary += (
             f", {figures['false_alarms_per_minute']:.2f} false alarms a minute "
             f"(firing at random hits {figures['random_hit_rate']:.0%}, and reaches {bound:.0%})"

@@ -2,6 +2,7 @@
 
 import time
 from contextlib import suppress
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import numpy as np
@@ -11,33 +12,36 @@ from pylsl.util import LostError
 from pylsl.util import TimeoutError as LslTimeout
 
 from drivers.clock import Clock
-from drivers.devices.lsl_markers import RESOLVE_S, MarkerListener
+from drivers.devices.lsl_markers import RESOLVE_S, MarkerListener, refuse_namesakes
 from drivers.errors import UserError, listed
 from drivers.files.xdf_format import described_channels
 from drivers.labels import describe_stream
 from drivers.markers import Event
-from drivers.source import Device, Source, SourceSettings
+from drivers.source import Device, ScaledSettings, Source
 from drivers.streams import Chunk, check_size
+from drivers.timeline import Timeline
 
 _CONNECT_S = 5.0
 _BACKLOG_S = 30
+_QUIET_S = 2.0
 
 
-class LslSettings(SourceSettings):
+class LslSettings(ScaledSettings):
     markers: str | None = Field(None, description="The marker stream's name, `none`, or `auto` for all found")
     wait_s: float = Field(5.0, ge=0, le=3600, description="How long to look for the stream")
+
+
+def signal_streams() -> list[pylsl.StreamInfo]:
+    return [stream for stream in pylsl.resolve_streams(RESOLVE_S) if stream.channel_format() != pylsl.cf_string]
 
 
 def find_signal(name: str, wait_s: float) -> pylsl.StreamInfo:
     deadline = time.monotonic() + wait_s
     while True:
-        signals = [s for s in pylsl.resolve_streams(RESOLVE_S) if s.channel_format() != pylsl.cf_string]
-        matches = [s for s in signals if s.name() == name]
-        if len(matches) == 1:
+        signals = signal_streams()
+        if matches := [stream for stream in signals if stream.name() == name]:
+            refuse_namesakes(matches)
             return matches[0]
-        if matches:
-            senders = listed(f"{s.source_id() or s.uid()} on {s.hostname()}" for s in matches)
-            raise UserError(f'Several LSL streams are called "{name}": {senders}. Stop or rename all but one.')
         if time.monotonic() >= deadline:
             found = listed(sorted(f'"{s.name()}"' for s in signals))
             raise UserError(
@@ -45,57 +49,93 @@ def find_signal(name: str, wait_s: float) -> pylsl.StreamInfo:
             )
 
 
+class _Connection:
+    """One inlet. liblsl's own recovery is off: it would accept a sender that came back at another rate."""
+
+    def __init__(self, found: pylsl.StreamInfo, unit: str | None) -> None:
+        name, rate, n_channels = found.name(), found.nominal_srate(), found.channel_count()
+        check_size(name, n_channels, rate)
+        self.inlet = pylsl.StreamInlet(found, max_buflen=_BACKLOG_S, recover=False, as_numpy=True)
+        described = described_channels(ElementTree.fromstring(self.inlet.info(_CONNECT_S).as_xml()))
+        self.offset = self.inlet.time_correction(_CONNECT_S)
+        narrow = found.channel_format() in (pylsl.cf_float32, pylsl.cf_int16, pylsl.cf_int8)
+        self.info, factors = describe_stream(
+            name, rate, n_channels, described, "float32" if narrow else "float64", unit
+        )
+        self.host = found.hostname()
+        self._factors = np.array(factors, self.info.dtype)
+        self._buffer = np.empty((max(round(rate), 32), n_channels), self.inlet.np_dtype)
+
+    def pull(self, timeout: float) -> Chunk:
+        # Before the wait, so that it adds nothing to the latency. Without a fresh estimate the last one holds.
+        with suppress(LslTimeout):
+            self.offset = self.inlet.time_correction(0.0)
+        samples, stamps = self.inlet.pull_chunk(timeout, len(self._buffer), self._buffer, min_samples=1)
+        return Chunk(samples * self._factors, stamps)
+
+
 class LslSource(Source):
-    def __init__(self, name: str, settings: LslSettings) -> None:
+    def __init__(self, name: str, settings: LslSettings, clock: Clock) -> None:
+        self._unit, self._clock = settings.unit, clock
         self._markers = MarkerListener(name, settings.markers)
         try:
-            self._connect(name, settings.wait_s)
+            self._link = _Connection(find_signal(name, settings.wait_s), self._unit)
             self._markers.wait_until_connected(settings.wait_s)
-        except BaseException:
+        except BaseException as error:
             self._markers.close()
+            if isinstance(error, LslTimeout | LostError):
+                raise UserError(f'The LSL stream "{name}" does not answer. Check the firewall.') from error
             raise
-
-    def _connect(self, name: str, wait_s: float) -> None:
-        found = find_signal(name, wait_s)
-        rate, n_channels = found.nominal_srate(), found.channel_count()
-        check_size(name, n_channels, rate)
-        self._inlet = pylsl.StreamInlet(found, max_buflen=_BACKLOG_S, as_numpy=True)
-        try:
-            described = described_channels(ElementTree.fromstring(self._inlet.info(_CONNECT_S).as_xml()))
-            self._offset = self._inlet.time_correction(_CONNECT_S)
-        except (LslTimeout, LostError) as error:
-            raise UserError(f'The LSL stream "{name}" does not answer. Check the firewall.') from error
-        narrow = found.channel_format() in (pylsl.cf_float32, pylsl.cf_int16, pylsl.cf_int8)
-        dtype = "float32" if narrow else "float64"
-        self.info, factors = describe_stream(name, rate, n_channels, described, dtype)
-        self._factors = np.array(factors, dtype)
-        self._buffer = np.empty((max(round(rate), 32), n_channels), self._inlet.np_dtype)
+        self.info = self._link.info
+        self._timeline = Timeline(name, self.info.rate)
+        self._heard = clock.now()
 
     def start(self) -> None:
         self._markers.take()
         try:
-            self._inlet.open_stream(_CONNECT_S)
+            self._link.inlet.open_stream(_CONNECT_S)
         except (LslTimeout, LostError) as error:
             raise UserError(f'The LSL stream "{self.info.name}" has gone. Start its sender again.') from error
+        self._heard = self._clock.now()
 
     def read(self, timeout: float) -> tuple[Chunk, list[Event]]:
         try:
-            # Before the wait, so that it adds nothing to the latency. Without a fresh estimate the last one holds.
-            with suppress(LslTimeout):
-                self._offset = self._inlet.time_correction(0.0)
-            samples, times = self._inlet.pull_chunk(timeout, len(self._buffer), self._buffer, min_samples=1)
+            samples, stamps = self._link.pull(timeout)
         except LostError:
-            self.finished = True
-            return Chunk.empty(self.info), self._markers.take()
-        return Chunk(samples * self._factors, times + self._offset), self._markers.take()
+            samples, stamps = Chunk.empty(self.info)
+            self._heard = -np.inf
+        now = self._clock.now()
+        if len(stamps):
+            self._heard = now
+        elif timeout and now - self._heard > _QUIET_S + 2 / self.info.rate:
+            self._reconnect()
+        times, events = self._timeline.place(stamps, now, self._link.offset)
+        for stamp, offset, arrival, marker in self._markers.take():
+            events.append(Event(self._timeline.marker_time(stamp, arrival, offset), marker))
+        return Chunk(samples, times), events
+
+    def _reconnect(self) -> None:
+        old = self._link
+        found = [s for s in signal_streams() if s.name() == old.info.name and s.hostname() == old.host]
+        # The old connection may have come back to life meanwhile, with all that it had held up.
+        if len(found) != 1 or old.inlet.samples_available():
+            return
+        with suppress(LslTimeout, LostError):
+            new = _Connection(found[0], self._unit)
+            if replace(new.info, dtype=old.info.dtype) != old.info:
+                raise UserError("it came back with other channels or another rate. Begin a new run.")
+            new.inlet.open_stream(_CONNECT_S)
+            if not old.inlet.samples_available():
+                self._link, self._heard = new, self._clock.now()
+                self._timeline.restart()
 
     def close(self) -> None:
         self._markers.close()
-        self._inlet.close_stream()
+        self._link.inlet.close_stream()
 
 
 def _open(address: str, settings: LslSettings, clock: Clock, seed: int) -> LslSource:
-    return LslSource(address, settings)
+    return LslSource(address, settings, clock)
 
 
 DEVICE = Device("A Lab Streaming Layer stream, by name", LslSettings, _open)

@@ -4,14 +4,16 @@ import logging
 import threading
 import time
 from collections import deque
+from collections.abc import Sequence
+from contextlib import suppress
 
 import pylsl
 from pylsl.util import LostError
 from pylsl.util import TimeoutError as LslTimeout
 
 from drivers.devices.lsl_out import OUR_PREFIX, marker_source_id
-from drivers.errors import UserError
-from drivers.markers import Event, Marker
+from drivers.errors import UserError, listed
+from drivers.markers import Marker
 
 log = logging.getLogger(__name__)
 
@@ -20,14 +22,24 @@ _LOOK_S = 0.25
 _CONNECT_S = 5.0
 
 
+Heard = tuple[float, float, float, Marker]  # its stamp, LSL's correction, its arrival
+
+
+def refuse_namesakes(streams: Sequence[pylsl.StreamInfo]) -> None:
+    if len(streams) > 1:
+        senders = listed(f"{stream.source_id() or stream.uid()} on {stream.hostname()}" for stream in streams)
+        raise UserError(f'Several LSL streams are called "{streams[0].name()}": {senders}. Stop or rename all but one.')
+
+
 class MarkerListener:
     """A thread for each stream, so that connecting to one never holds up the signal."""
 
     def __init__(self, signal: str, wanted: str | None) -> None:
         self._signal = signal
         self._wanted = wanted
-        self._events: deque[Event] = deque()
+        self._events: deque[Heard] = deque()
         self._connected: dict[str, threading.Event] = {}  # by stream uid
+        self._found: dict[str, pylsl.StreamInfo] = {}
         self._threads: list[threading.Thread] = []
         self._closing = threading.Event()
         if wanted != "none":
@@ -47,7 +59,7 @@ class MarkerListener:
         while not self._closing.wait(_LOOK_S / 5):
             for stream in resolver.results():
                 if stream.uid() not in self._connected and self._is_wanted(stream):
-                    self._connected[stream.uid()] = threading.Event()
+                    self._connected[stream.uid()], self._found[stream.uid()] = threading.Event(), stream
                     thread = threading.Thread(target=self._listen, args=(stream,), daemon=True)
                     self._threads.append(thread)
                     thread.start()
@@ -57,18 +69,28 @@ class MarkerListener:
         inlet = pylsl.StreamInlet(stream, recover=False)
         try:
             inlet.open_stream(_CONNECT_S)
-            inlet.time_correction(_CONNECT_S)
+            offset, previous = inlet.time_correction(_CONNECT_S), ""
             self._connected[stream.uid()].set()
             log.info('Taking markers from "%s".', stream.name())
             while not self._closing.is_set():
+                with suppress(LslTimeout):
+                    offset = inlet.time_correction(0.0)
                 values, stamp = inlet.pull_sample(_LOOK_S)
-                if stamp is not None and values[0] not in ("", 0):
-                    text = values[0] if isinstance(values[0], str) else f"{values[0]:.15g}"
-                    self._events.append(Event(stamp + inlet.time_correction(_CONNECT_S), Marker.parse(text)))
+                if stamp is None:
+                    continue
+                is_text = isinstance(values[0], str)
+                text = values[0] if is_text else f"{values[0]:.15g}" * (values[0] != 0)
+                # Numbers at a regular rate are a trigger line, which holds its value: only a change counts.
+                if text and (is_text or not stream.nominal_srate() or text != previous):
+                    self._events.append((stamp, offset, pylsl.local_clock(), Marker.parse(text)))
+                previous = text
         except (LslTimeout, LostError):
             log.warning('The marker stream "%s" has gone.', stream.name())
-        finally:
+            # If only the link was down, it is taken up again when it is next seen.
             self._connected[stream.uid()].set()
+            self._closing.wait(_CONNECT_S)
+            del self._connected[stream.uid()]
+        finally:
             inlet.close_stream()
 
     def wait_until_connected(self, wait_s: float) -> None:
@@ -80,10 +102,13 @@ class MarkerListener:
             time.sleep(_LOOK_S / 5)
         if self._wanted and not self._connected:
             raise UserError(f'There is no LSL marker stream "{self._wanted}". Start its sender first.')
+        streams = list(self._found.values())
+        for name in {stream.name() for stream in streams}:
+            refuse_namesakes([stream for stream in streams if stream.name() == name])
         for connected in list(self._connected.values()):
             connected.wait(2 * _CONNECT_S)
 
-    def take(self) -> list[Event]:
+    def take(self) -> list[Heard]:
         return [self._events.popleft() for _ in range(len(self._events))]
 
     def close(self) -> None:

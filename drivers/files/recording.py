@@ -29,6 +29,7 @@ class Recording:
     chunks: Callable[[], Iterator[Chunk]]
     # What bci-app noted of a run that it recorded: paradigm, settings, seed, marker map. Else empty.
     run: Mapping[str, Any] = field(default_factory=dict)
+    others: tuple["Recording", ...] = ()  # signals that were recorded beside this one, on the same clock
     high_pass_hz: float = 0.0  # if the file says that it was filtered
 
     @classmethod

@@ -2,7 +2,7 @@
 
 import math
 
-from calibration.tasks.movements import HIT_WINDOW_S
+from calibration.figures import HIT_WINDOW_S
 from drivers.markers import END, Marker
 from paradigms.readiness.calibrating import MOVE, REST, TAIL_S, TOO_SOON, pace
 from paradigms.readiness.settings import ReadinessSettings

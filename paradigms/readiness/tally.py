@@ -4,7 +4,7 @@ from collections import deque
 from statistics import median
 from typing import Any
 
-from calibration.tasks.movements import HIT_WINDOW_S
+from calibration.figures import HIT_WINDOW_S
 
 HIT, MISS, FALSE_ALARM = "hit", "miss", "false-alarm"
 _NEWS_S = 0.4  # an onset is known this long after it, at the latest

@@ -58,6 +58,10 @@ class SlidingRunner(Runner):
     def scores(self, samples: Array) -> Array | None:
         """The newest window's scores, or None to withhold them."""
 
+    @abstractmethod
+    def restart(self) -> None:
+        """Samples are missing: forget the filters' state and the window."""
+
     def step(self, samples: Array) -> Iterator[Answer]:
         scores = self.scores(samples)
         self._scores.extend((self._no_scores if scores is None else scores)[None])
@@ -67,6 +71,8 @@ class SlidingRunner(Runner):
             yield from self._close(self._cue.index + self._stop)
 
     def mark(self, mark: Mark) -> Iterator[Answer]:
+        if mark.marker.kind == "gap":
+            self.restart()
         if mark.marker.kind in VOIDING_KINDS:
             self._cue = None
         elif mark.marker == END or mark.marker.kind == "cue":

@@ -1,0 +1,198 @@
+"""Puts a device's samples on our clock, evenly and in order, and notices those that are missing.
+
+Timestamps that are right pass unchanged. Those that come in bursts, repeat or step back, and mere times of
+arrival, are replaced by a count of the samples, which is steered along the earliest of them: delay only adds.
+"""
+
+import logging
+import time
+from collections import deque
+
+import numpy as np
+
+from drivers.markers import Event, Marker
+from drivers.streams import Array
+
+log = logging.getLogger(__name__)
+
+GAP_S = 0.05  # a shorter loss is marked and counted, but voids no trial
+_OTHER_CLOCK_S = 5.0
+_STRAY_MARKER_S = 120.0
+_EXACT_S = 2e-4
+_EXACT_CHUNKS = 25
+_GLIDE = 0.25
+_STEERING_S = 0.5
+_STEERING_MEMORY = 40
+_LEAST_SLIP_S = 0.012
+_BREAK_S = 1.0
+_RATE_CHECK_S = 10.0
+
+
+def loss_event(time: float, n_lost: int, rate: float) -> Event:
+    return Event(time, Marker("gap" if n_lost / rate >= GAP_S else "loss", str(n_lost)))
+
+
+def on_our_clock(stamp: float, offset: float, now: float, within_s: float) -> tuple[float, float] | None:
+    """The factor and shift that bring a stamp near now: by LSL's `offset`, or from Unix seconds or their fractions."""
+    unix = now - time.time()
+    for factor, shift in ((1.0, offset), (1.0, unix), (1e-3, unix), (1e-6, unix), (1e-9, unix)):
+        if abs(stamp * factor + shift - now) < within_s:
+            return factor, shift
+    return None
+
+
+class Timeline:
+    def __init__(self, name: str, rate: float) -> None:
+        self._name, self._rate = name, rate
+        self._period = 1 / rate
+        self._last: float | None = None  # the newest time given out
+        self._told: set[str] = set()
+        self.restart()
+
+    def restart(self) -> None:
+        """The sender began anew, perhaps on another clock. The time that it was away becomes a gap."""
+        self._conversion: tuple[float, float] | None = None
+        self._offset: float | None = None  # if the stamps are on the sender's LSL clock
+        self._course: float | None = None  # where the count puts the newest sample
+        self._n_exact = 0
+        self._earliest = np.inf  # the least by which a stamp was after the count, since the last steering
+        self._errors: deque[float] = deque(maxlen=20)
+        self._n_since_steering = self._n_since_check = self._n_corrections = 0
+        self._slipped_at: float | None = None
+        self._checked_at = self._heard_at = -np.inf
+
+    def _tell(self, message: str, *values: object) -> None:
+        if message not in self._told:
+            self._told.add(message)
+            log.warning(message, self._name, *values)
+
+    def marker_time(self, stamp: float, arrival: float, offset: float = 0.0) -> float:
+        """A marker's stamp on our clock, or else when it arrived."""
+        if self._last is not None and abs(stamp + offset - self._last) < _STRAY_MARKER_S:
+            return stamp + offset
+        if conversion := on_our_clock(stamp, offset, arrival, _STRAY_MARKER_S):
+            return stamp * conversion[0] + conversion[1]
+        self._tell('The markers beside "%s" are stamped on an unknown clock; they are timed by their arrival.')
+        return arrival
+
+    def count(self, n_samples: int, now: float, n_lost: int = 0) -> tuple[Array, list[Event]]:
+        """Times for samples that have none. `n_lost` were missing before them, by the device's own count."""
+        return self._steer(n_samples, now, now, n_lost)
+
+    def place(self, stamps: Array, now: float, offset: float = 0.0, n_lost: int = 0) -> tuple[Array, list[Event]]:
+        """Times for samples that the sender stamped, and a `gap` or `loss` event where some are missing.
+
+        `offset` is LSL's correction from the sender's clock to ours.
+        """
+        if not len(stamps):
+            return stamps, []
+        if self._course is None:
+            self._conversion, self._offset = on_our_clock(float(stamps[-1]), offset, now, _OTHER_CLOCK_S), None
+            if self._conversion is None:
+                self._tell('"%s" is stamped on an unknown clock; its samples are timed by their arrival.')
+            elif self._conversion == (1.0, offset):
+                self._conversion, self._offset = (1.0, 0.0), offset
+            else:
+                self._tell('"%s" is stamped in Unix time; that is converted to the LSL clock.')
+        if self._conversion is None or not np.isfinite(stamps[-1]):
+            return self.count(len(stamps), now, n_lost)
+        if self._offset is not None:
+            # LSL's estimate jumps a little when it is renewed; gliding to it keeps even stamps even.
+            glide = _GLIDE * min(_EXACT_S, 0.5 / self._rate)
+            self._offset += min(max(offset - self._offset, -glide), glide)
+        stamps = stamps * self._conversion[0] + (self._conversion[1] + (self._offset or 0.0))
+        if not n_lost and (found := self._as_they_are(stamps, now)):
+            return found
+        return self._steer(len(stamps), self._without_step(float(stamps[-1]), len(stamps), now), now, n_lost)
+
+    def _as_they_are(self, stamps: Array, now: float) -> tuple[Array, list[Event]] | None:
+        """If the stamps are evenly spaced and follow on from the last; once they always have, with holes too."""
+        period = 1 / self._rate
+        tolerance = min(_EXACT_S, period / 2)
+        previous = stamps[0] - period if self._last is None else self._last
+        excess = stamps - np.concatenate(((previous,), stamps[:-1])) - period
+        events: list[Event] = []
+        if not np.abs(excess).max() < tolerance:
+            missing = np.round(excess / period)
+            is_loss = missing.min() >= 0 and np.abs(excess - missing * period).max() < tolerance
+            if not (is_loss and self._n_exact >= _EXACT_CHUNKS and stamps[-1] < now + _STEERING_S):
+                self._n_exact = 0
+                return None
+            events = [loss_event(float(stamps[i]), int(missing[i]), self._rate) for i in np.flatnonzero(missing)]
+        self._n_exact += 1
+        self._course = self._last = float(stamps[-1])
+        self._earliest, self._n_since_steering = np.inf, 0
+        self._n_since_check += len(stamps)
+        self._heard_at = now
+        return stamps, events
+
+    def _without_step(self, stamp: float, n_samples: int, now: float) -> float:
+        """A stamp that jumps far while the samples keep coming on time means that its clock was set."""
+        if self._course is None or self._conversion is None:
+            return stamp
+        expected = self._course + n_samples * self._period
+        step = stamp - expected
+        if step < -_BREAK_S or (step > _BREAK_S and stamp > now + _STEERING_S):
+            self._tell('The clock of "%s" stepped by %.1f s; its samples go on by their count.', step)
+            self._conversion = self._conversion[0], self._conversion[1] - step
+            return expected
+        return stamp
+
+    def _steer(self, n_samples: int, stamp: float, now: float, n_lost: int) -> tuple[Array, list[Event]]:
+        """`stamp` belongs to the last of the samples."""
+        if not n_samples:
+            return np.empty(0), []
+        self._check_rate(n_samples + n_lost, now)
+        span = n_samples * self._period
+        if self._course is None or stamp - self._course - span - n_lost * self._period > _BREAK_S:
+            self._course = stamp - span
+            n_lost = 0 if self._last is None else max(round((self._course - self._last) * self._rate), 0)
+        else:
+            self._course += n_lost * self._period
+        events = [loss_event(self._course + self._period, n_lost, self._rate)] if n_lost else []
+        self._course += span
+        self._earliest = min(self._earliest, stamp - self._course)
+        self._n_since_steering += n_samples
+        if self._n_since_steering >= _STEERING_S * self._rate:
+            events += self._correct(self._course)
+        steps = np.arange(1, n_samples + 1)
+        times = self._course - (n_samples - steps) * self._period
+        if self._last is not None:
+            # After a correction backwards, time runs at half speed until it is right again.
+            times = np.maximum(times, self._last + steps * self._period / 2)
+        self._last = float(times[-1])
+        return times, events
+
+    def _correct(self, course: float) -> list[Event]:
+        error, n_samples = self._earliest, self._n_since_steering
+        self._earliest, self._n_since_steering = np.inf, 0
+        usual = float(np.median(self._errors)) if self._errors else np.inf
+        if len(self._errors) >= 4 and error > max(_LEAST_SLIP_S, 1.5 * self._period, 6 * usual):
+            # Late once may be a stall that the sender makes up for; late twice running is a loss.
+            if self._slipped_at is None:
+                self._slipped_at = course - n_samples * self._period
+                return []
+            since, self._slipped_at, self._course = self._slipped_at, None, course + error
+            self._errors.append(error)
+            return [loss_event(since, round(error * self._rate), self._rate)]
+        self._slipped_at = None
+        self._errors.append(abs(error))
+        self._n_corrections += 1
+        # These gains fit a line to all errors so far, and later to the recent ones.
+        k = min(self._n_corrections, _STEERING_MEMORY)
+        self._course = course + error * 2 * (2 * k - 1) / (k * (k + 1))
+        if k > 1:
+            period = self._period + 6 / (k * (k + 1)) * error / n_samples
+            self._period = float(np.clip(period, 0.9 / self._rate, 1.1 / self._rate))
+        return []
+
+    def _check_rate(self, n_samples: int, now: float) -> None:
+        self._n_since_check += n_samples
+        was_quiet, self._heard_at = now - self._heard_at > _BREAK_S, now
+        if was_quiet or now - self._checked_at > 2 * _RATE_CHECK_S:
+            self._checked_at, self._n_since_check = now, 0
+        if now - self._checked_at >= _RATE_CHECK_S:
+            found = self._n_since_check / (now - self._checked_at)
+            if abs(found / self._rate - 1) > 0.1:
+                self._tell('"%s" should deliver %g Hz, but delivers %.0f Hz. Check its rate.', self._rate, found)
+            self._checked_at, self._n_since_check = now, 0
