@@ -9,6 +9,9 @@ DEVICES: Registry[Device] = Registry(
     "device",
     {
         "lsl": "drivers.devices.lsl:DEVICE",
+        "biosemi": "drivers.devices.biosemi:DEVICE",
+        "brainamp": "drivers.devices.brainamp:DEVICE",
+        "brainflow": "drivers.devices.brainflow:DEVICE",
         "file": "drivers.devices.playback:DEVICE",
         "sim": "drivers.simulation.source:DEVICE",
     },

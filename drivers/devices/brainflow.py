@@ -1,0 +1,199 @@
+"""`brainflow:BOARD`: any board that the BrainFlow library drives."""
+
+import logging
+import math
+import os
+import time
+from contextlib import suppress
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+from brainflow.board_shim import BoardShim, BrainFlowInputParams, IpProtocolTypes
+from brainflow.exit_codes import BrainFlowError, BrainFlowExitCodes
+from pydantic import Field
+
+from drivers.clock import Clock
+from drivers.devices.brainflow_boards import BOARDS, RELAYS, PacketCounter, board_named, layout_of
+from drivers.errors import UserError
+from drivers.files.text import require_file
+from drivers.labels import stated_factor
+from drivers.markers import Event, Marker
+from drivers.source import Device, ScaledSettings, Source
+from drivers.streams import Array, Chunk
+from drivers.timeline import Timeline
+
+log = logging.getLogger(__name__)
+
+_POLL_S = 0.005  # BrainFlow has no call that waits for data
+_BACKLOG_S = 30
+_QUIET_S = 2.0
+_FIRST_SAMPLE_S = 5.0
+_PASSED_ON = ("serial_port", "mac_address", "ip_address", "ip_port", "serial_number", "other_info")
+_CURES = {
+    "INVALID_ARGUMENTS_ERROR": "Give what it needs with --set: serial_port, mac_address, ip_address or serial_number.",
+    "UNABLE_TO_OPEN_PORT_ERROR": "Check serial_port (`bci devices` lists them) and your right to use it.",
+    "PORT_ALREADY_OPEN_ERROR": "Close the other program that uses its port.",
+    "ANOTHER_BOARD_IS_CREATED_ERROR": "It is open already; name it only once.",
+    "UNSUPPORTED_BOARD_ERROR": "This build of BrainFlow cannot drive it on this system.",
+}
+_USUAL_CURE = "Check that it is on, in range and not in use; BCI_DEBUG=1 shows BrainFlow's log."
+
+
+class BrainFlowSettings(ScaledSettings):
+    serial_port: str = Field("", description="Such as COM3 or /dev/ttyUSB0")
+    mac_address: str = Field("", description="A Bluetooth board's address")
+    ip_address: str = Field("", description="A network board's address")
+    ip_port: int = Field(0, ge=0, le=65535, description="A network board's port")
+    ip_protocol: str | None = Field(None, pattern="^(udp|tcp)$", description="udp or tcp")
+    serial_number: str = Field("", description="Which board, if there are several")
+    other_info: str = Field("", description="Whatever else the board's driver takes")
+    timeout_s: int = Field(0, ge=0, le=600, description="How long to look for the board; 0: BrainFlow's default")
+    file: str = Field("", description="For playback: a file that BrainFlow wrote")
+    master_board: str | None = Field(None, description="For playback and streaming: the board that made the data")
+    commands: tuple[str, ...] = Field((), description="Sent to the board before it starts, and after a reconnection")
+
+
+def _parameters(settings: BrainFlowSettings, master: str | None) -> BrainFlowInputParams:
+    parameters = BrainFlowInputParams()
+    for name in _PASSED_ON:
+        setattr(parameters, name, getattr(settings, name))
+    parameters.timeout = settings.timeout_s
+    parameters.file = str(Path(settings.file).expanduser()) if settings.file else ""
+    if settings.ip_protocol:
+        parameters.ip_protocol = IpProtocolTypes[settings.ip_protocol.upper()].value
+    if master:
+        parameters.master_board = BOARDS[master]
+    return parameters
+
+
+def _count_samples(file: str, master: str, n_rows: int) -> int:
+    """The playback board skips lines of another width, and ends, both without a word."""
+    if not file:
+        raise UserError("brainflow:playback needs a file. Add --set file=PATH.")
+    require_file(Path(file))
+    with Path(file).open("rb") as lines:
+        count = sum(len(line.strip().strip(b",").split(b"\t" if b"\t" in line else b",")) == n_rows for line in lines)
+    if not count:
+        raise UserError(f"{file} has no line of {n_rows} values, as the board {master} writes. Check master_board.")
+    return count
+
+
+class BrainFlowSource(Source):
+    def __init__(self, address: str, settings: BrainFlowSettings, clock: Clock) -> None:
+        if os.environ.get("BCI_DEBUG"):
+            BoardShim.enable_dev_board_logger()
+        else:
+            BoardShim.disable_board_logger()
+        self._name, self._clock, self._commands = board_named(address), clock, settings.commands
+        master = board_named(settings.master_board) if self._name in RELAYS and settings.master_board else None
+        self._maker = master or self._name
+        if self._maker in RELAYS:
+            raise UserError(f"brainflow:{self._name} needs the board that made the data: --set master_board=NAME.")
+        self._layout = layout_of(self._maker)
+        self.info = self._layout.info
+        factor = stated_factor(settings.unit or "uV")
+        self._factors = np.array([1.0 if kind == "misc" else factor for kind in self.info.types])
+        parameters = _parameters(settings, master)
+        self._n_left = math.inf
+        if self._name == "playback":
+            n_samples = _count_samples(parameters.file, self._maker, self._layout.n_rows)
+            self._n_left = math.inf if "loopback_true" in self._commands else n_samples
+        self._board = BoardShim(BOARDS[self._name], parameters)
+        self._timeline = Timeline(self.info.name, self.info.rate)
+        self._counter = PacketCounter(self._maker)
+        self._prepared = False
+        self._give_up_at = math.inf
+        try:
+            self._prepare()
+        except BrainFlowError as error:
+            raise self._in_words(error) from error
+
+    def _in_words(self, error: BrainFlowError) -> UserError:
+        code = next((code.name for code in BrainFlowExitCodes if code.value == error.exit_code), str(error.exit_code))
+        return UserError(f"The board {self._name} cannot be started ({code}). {_CURES.get(code, _USUAL_CURE)}")
+
+    def _prepare(self) -> None:
+        try:
+            self._prepared = True  # Ctrl-C is raised only once the library's call has returned
+            try:
+                self._board.prepare_session()
+            except BrainFlowError:
+                self._prepared = False  # a session that exists is another source's
+                raise
+            for command in self._commands:
+                self._board.config_board(command)
+        except BaseException:
+            self.close()
+            raise
+
+    def _stream(self) -> None:
+        self._board.start_stream(round(_BACKLOG_S * self.info.rate))
+        self._give_up_at = self._clock.now() + _FIRST_SAMPLE_S
+
+    def start(self) -> None:
+        try:
+            self._stream()
+        except BrainFlowError as error:
+            raise self._in_words(error) from error
+
+    def _pull(self) -> Array | None:
+        with suppress(BrainFlowError):  # a board that fails is treated as one that went quiet
+            if self._prepared and (n_samples := self._board.get_board_data_count()):
+                return self._board.get_board_data(min(n_samples, round(self.info.rate)))
+        return None
+
+    def read(self, timeout: float) -> tuple[Chunk, list[Event]]:
+        deadline = self._clock.now() + timeout
+        while (table := self._pull()) is None and (left := deadline - self._clock.now()) > 0:
+            self._clock.sleep(min(_POLL_S, left))
+        now = self._clock.now()
+        if table is None:
+            # A new session would play a file from its beginning.
+            if timeout and now > self._give_up_at and self._name != "playback":
+                self._reconnect()
+            return Chunk.empty(self.info), []
+        self._give_up_at = now + _QUIET_S
+        self._n_left -= table.shape[1]
+        self.finished = self._n_left <= 0
+        times, events = self._place(table, now)
+        if self._layout.marker_row is not None:
+            codes = table[self._layout.marker_row]
+            events += [Event(float(times[i]), Marker(f"{codes[i]:.15g}")) for i in np.flatnonzero(codes)]
+        return Chunk(table[self._layout.rows].T * self._factors, times), events
+
+    def _place(self, table: Array, now: float) -> tuple[Array, list[Event]]:
+        stamps = table[self._layout.stamp_row] + (now - time.time())
+        row = self._layout.number_row
+        lost = np.zeros(len(stamps), int) if row is None else self._counter.lost_before(table[row])
+        # A longer loss shows in the timestamps; taking a garbled number's word for it would derail the clock.
+        lost[lost > max(self.info.rate, 256)] = 0
+        times, events = np.empty(len(stamps)), []
+        for first, stop in pairwise(sorted({0, *np.flatnonzero(lost), len(stamps)})):
+            times[first:stop], losses = self._timeline.place(stamps[first:stop], now, n_lost=int(lost[first]))
+            events += losses
+        return times, events
+
+    def _reconnect(self) -> None:
+        self.close()
+        self._timeline.restart()
+        self._counter = PacketCounter(self._maker)
+        try:
+            self._prepare()
+            self._stream()
+        except BrainFlowError as error:
+            log.debug("Reconnecting failed: %s", error)
+            self._give_up_at = self._clock.now() + _QUIET_S
+
+    def close(self) -> None:
+        if self._prepared:
+            self._prepared = False
+            with suppress(BrainFlowError):
+                self._board.release_session()
+
+
+def _open(address: str, settings: BrainFlowSettings, clock: Clock, seed: int) -> BrainFlowSource:
+    return BrainFlowSource(address, settings, clock)
+
+
+DEVICE = Device("A BrainFlow board, by name", BrainFlowSettings, _open)
