@@ -1,6 +1,5 @@
-"""`bci run`, `bci decode` and `bci stream`."""
+"""`bci run` and `bci decode`."""
 
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -77,35 +76,3 @@ def decode(
         options.print_json({"decisions": counts})
     else:
         click.echo(f"Decisions: {listed(f'{n} {kind}' for kind, n in counts.items())}.")
-
-
-@click.command()
-@click.argument("file", metavar="FILE|sim")
-@click.option("--name", help="The stream's name; by default the file's, without its ending.")
-@click.option("--paradigm", default="cue", show_default=True, help="What the simulated participant does.")
-@click.option("--wait", is_flag=True, help="Begin only when somebody listens.")
-@options.seconds
-@options.settings
-@options.marker_map
-@options.seed
-def stream(
-    file: str,
-    name: str | None,
-    paradigm: str,
-    wait: bool,
-    seconds: float | None,
-    values: dict[str, Any],
-    marker_map: dict[str, str],
-    seed: int | None,
-) -> None:
-    """Serve a recording or the simulator over LSL."""
-    import secrets
-
-    from bci_app.session import serving
-
-    with suppress(KeyboardInterrupt):
-        if file == "sim":
-            seed = secrets.randbits(31) if seed is None else seed
-            serving.serve_simulator(paradigm, name or "sim", values, seed, wait, seconds)
-        else:
-            serving.serve_file(file, name or Path(file).stem, values, marker_map, wait, seconds)

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from bci_app.cli import analyse, demo, info, live, models, replay
+from bci_app.cli import analyse, demo, info, live, models, replay, stream
 from drivers.errors import UserError
 
 FLOORS = ("bci_app", "paradigms", "calibration", "drivers")
@@ -68,7 +68,7 @@ for _command in (
     models.evaluate,
     analyse.analyse,
     live.decode,
-    live.stream,
+    stream.stream,
     info.info,
 ):
     bci.add_command(_command)
@@ -80,7 +80,7 @@ def main() -> None:
         os.environ.setdefault(variable, "1")
     # Being told to terminate closes the recording as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace", line_buffering=True)
+    for output in (sys.stdout, sys.stderr):
+        if hasattr(output, "reconfigure"):
+            output.reconfigure(errors="replace", line_buffering=True)
     bci(prog_name="bci")
