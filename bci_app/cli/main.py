@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from bci_app.cli import analyse, demo, info, live, models, replay, stream
+from bci_app.cli import analyse, computer, demo, info, live, models, replay, stream
 from drivers.errors import UserError
 
 FLOORS = ("bci_app", "paradigms", "calibration", "drivers")
@@ -70,6 +70,8 @@ for _command in (
     live.decode,
     stream.stream,
     info.info,
+    computer.devices,
+    computer.doctor,
 ):
     bci.add_command(_command)
 

@@ -1,0 +1,59 @@
+"""What can be connected. It starts no board, and tries no amplifier's port."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from drivers.devices import DEVICES
+from drivers.errors import UserError
+from drivers.montages import MONTAGES
+
+_LOOK_S = 1.0
+
+
+@dataclass
+class Inventory:
+    sources: dict[str, str] = field(default_factory=dict)  # each kind's summary
+    lsl_streams: list[dict[str, Any]] = field(default_factory=list)
+    brainflow_boards: list[str] = field(default_factory=list)
+    serial_ports: dict[str, str] = field(default_factory=dict)  # each port's description
+    montages: dict[str, list[str]] = field(default_factory=dict)
+    problems: list[str] = field(default_factory=list)  # why a part of this is missing
+
+
+def lsl_streams() -> list[dict[str, Any]]:
+    import pylsl
+
+    found = [
+        {
+            "name": stream.name(),
+            "type": stream.type(),
+            "n_channels": stream.channel_count(),
+            "rate": stream.nominal_srate(),
+            "host": stream.hostname(),
+            "is_signal": stream.channel_format() != pylsl.cf_string and stream.nominal_srate() > 0,
+        }
+        for stream in pylsl.resolve_streams(_LOOK_S)
+    ]
+    return sorted(found, key=lambda stream: (stream["name"], stream["host"]))
+
+
+def take_inventory() -> Inventory:
+    """Takes about a second, in which LSL streams answer. A broken library costs only its own part."""
+    from serial.tools.list_ports import comports
+
+    found = Inventory(
+        serial_ports={port.device: port.description for port in sorted(comports())},
+        montages={name: sites.split() for name, sites in sorted(MONTAGES.items())},
+    )
+    for kind in DEVICES.names():
+        try:
+            found.sources[kind] = DEVICES[kind].summary
+        except (UserError, ImportError, OSError, RuntimeError) as error:
+            found.problems.append(f"The source {kind} cannot be used: {' '.join(str(error).split())}")
+    if "lsl" in found.sources:
+        found.lsl_streams = lsl_streams()
+    if "brainflow" in found.sources:
+        from drivers.devices.brainflow_boards import BOARDS
+
+        found.brainflow_boards = sorted(BOARDS)
+    return found
