@@ -69,5 +69,5 @@ def words_a_sample(counts: Array, stated: int) -> int:
         # Two samples taken for one fit too, but no better than one.
         fitting = (stated % strides == 0) & (steps <= 1.1 * own)
     else:
-        fitting = (steps < usual / 4) & (steps <= 1.5 * steps.min())
+        fitting = (steps < usual / 4) & (steps <= 1.5 * steps.min() + usual / 20)
     return int(strides[fitting][0]) if fitting.any() else stated

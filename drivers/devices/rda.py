@@ -16,7 +16,7 @@ MAX_MESSAGE_BYTES = 2**25
 N_BLOCK_NUMBERS = 2**32
 
 _START, _INT16, _STOP, _FLOAT32 = 1, 2, 3, 4
-_DTYPES = {_INT16: np.dtype("<i2"), _FLOAT32: np.dtype("<f4")}
+_DTYPES: dict[int, np.dtype] = {_INT16: np.dtype("<i2"), _FLOAT32: np.dtype("<f4")}
 _HEADER = struct.Struct("<16sII")  # GUID, size, type
 _SETUP = struct.Struct("<Id")  # channels, sampling interval in microseconds
 _BLOCK = struct.Struct("<III")  # number, points, markers

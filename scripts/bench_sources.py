@@ -1,0 +1,94 @@
+"""Each source through the loop with recording on: samples lost, and the receiver's share of one core.
+
+python -m scripts.bench_sources [SECONDS] [SOURCE ...]
+"""
+
+import itertools
+import multiprocessing
+import sys
+import tempfile
+import time
+from contextlib import closing
+from multiprocessing.connection import Connection
+from pathlib import Path
+
+import numpy as np
+
+from scripts.loopback import confine_lsl
+
+if __name__ == "__main__":  # the sender inherits the session
+    confine_lsl()
+
+from bci_app.session.loop import Loop
+from bci_app.session.realtime import real_time_manners
+from drivers.clock import LslClock
+from drivers.devices import DEVICES, device_of, open_source
+from drivers.devices.lsl_out import LslServer
+from drivers.devices.tcp_out import HOST, ActiviewServer, RdaServer
+from drivers.files.reading import read_recording
+from drivers.streams import Chunk, StreamInfo
+
+RATE, N_CHANNELS, BLOCK = 2048, 256, 16
+COUNTER_WRAP = 2**16
+INFO = StreamInfo("bench", RATE, tuple(f"E{i + 1}" for i in range(N_CHANNELS)))
+SETTINGS = {"lsl": {"markers": "none"}, "biosemi": {"n_channels": N_CHANNELS, "rate_hz": RATE}}
+
+
+def send(kind: str, pipe: Connection) -> None:
+    """The first channel less the second counts the samples, whatever the reference."""
+    if kind == "lsl":
+        server, address = LslServer("bench", INFO), "bench"
+    else:
+        server = {"biosemi": ActiviewServer, "brainamp": RdaServer}[kind](INFO, HOST, 0)
+        address = server.address
+    rng, clock = np.random.default_rng(0), LslClock()
+    samples = (rng.normal(0, 5000, N_CHANNELS) + rng.normal(0, 20, (BLOCK, N_CHANNELS))).astype(np.float32)
+    pipe.send(f"{kind}:{address}")
+    began = clock.now()
+    for first in itertools.count(0, BLOCK):
+        numbers = np.arange(first, first + BLOCK)
+        samples[:, 0] = samples[:, 1] + numbers % COUNTER_WRAP
+        clock.sleep(began + numbers[-1] / RATE - clock.now())
+        server.send_signal(Chunk(samples, began + numbers / RATE))
+
+
+def receive(spec: str, seconds: float, counted: bool) -> str:
+    clock, settings = LslClock(), device_of(spec).settings(**SETTINGS.get(spec.partition(":")[0], {}))
+    with tempfile.TemporaryDirectory() as folder, closing(open_source(spec, settings, clock)) as source:
+        loop, path = Loop([source], clock, None, {}, scripted=False), Path(folder) / "r.xdf"
+        loop.record(path, {})
+        with real_time_manners():
+            loop.begin()
+            began, used = clock.now(), time.process_time()
+            loop.wait(seconds)
+            share = (time.process_time() - used) / (clock.now() - began)
+            loop.end()
+        if loop.failure:
+            sys.exit(loop.failure)
+        recording = read_recording(path)
+        lost = f"{loop.n_lost} reported lost"
+        if counted:
+            counter = np.concatenate([np.round(c.samples[:, 0] - c.samples[:, 1]) for c in recording.chunks()])
+            lost += f", {((np.diff(counter) - 1) % COUNTER_WRAP).sum():.0f} missing from the sender's count"
+    size = f"{len(source.info.channels)} channels × {source.info.rate:g} Hz"
+    return f"{size}, {recording.n_samples} samples recorded, {lost}, {share:.1%} of a core"
+
+
+def measure(kind: str, seconds: float) -> str:
+    if kind == "brainflow":  # its board runs inside the receiver
+        return receive("brainflow:synthetic", seconds, counted=False)
+    context = multiprocessing.get_context("spawn")
+    ours, theirs = context.Pipe()
+    sender = context.Process(target=send, args=(kind, theirs))
+    sender.start()
+    theirs.close()
+    try:
+        return receive(ours.recv(), seconds, counted=True)
+    finally:
+        sender.terminate()
+        sender.join()
+
+
+if __name__ == "__main__":
+    for name in sys.argv[2:] or [n for n in ("lsl", "biosemi", "brainamp", "brainflow") if n in DEVICES.names()]:
+        print(f"{name}: {measure(name, float(sys.argv[1]) if len(sys.argv) > 1 else 20)}", flush=True)
