@@ -23,11 +23,12 @@ MONTAGES = {
     "CP4 CP2 P2 P4 P6 P8 P10 PO8 PO4 O2",
 }
 MONTAGES |= {
-    "speller12": "Fp1 Fp2 Fz C3 Cz C4 P3 Pz P4 PO7 Oz PO8",
+    "speller12": "Fz Cz P7 P3 Pz P4 P8 PO10 PO9 O1 O2 Oz",
     "biosemi32": MONTAGES["cap32"],
     "biosemi64": MONTAGES["cap64"],
     # This cap has no site names of its own, and its labels C1 to C6 would pass for some: these are the nearest.
-    "biosemi128": "Cz CCPz CPz CPPz P1 CPP3h P3 PPO5h PPO5 PO7 PO9h PO9 I1 OI1 O1 PO3 PO3h PPO3h Pz PPOz POz POOz Oz OIz Iz I2 "
+    "biosemi128": "Cz CCPz CPz CPPz P1 CPP3h P3 PPO5h PPO5 PO7 PO9h PO9 I1 OI1 O1 PO3 PO3h PPO3h Pz PPOz POz POOz "
+    "Oz OIz Iz I2 "
     "OI2 O2 PO4 PO4h PPO4h P2 C2h CP2 CPP4h P4 PPO6h PPO6 PO8 PO10h PO10 P10h P8 P6 CPP6h TP8 TP8h CP6 CP6h CP4 "
     "CCP4h C2 C4h C4 C6h C6 T8h T8 FT8 FT8h FC6 FC6h FC4 FCC4h FCC2h FCC2 FFC4h F4 FFC6h F6 F8 AF8 AFF6 AFF6h FC2 "
     "F2 AFF4h AF4h AF4 Fp2 Fpz AFpz AFz AFFz Fz FFCz FCz FC1 F1 AFF3h AF3h AF3 Fp1 AF7 AFF5 AFF5h FCC1h FCC1 "

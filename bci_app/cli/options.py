@@ -39,17 +39,21 @@ windowed = click.option("--windowed", is_flag=True, help="A window, not the full
 
 
 def settings(command: Command) -> Command:
-    """Passes `values`: those of the settings file, overridden by `--set` and `--montage`."""
+    """Passes `values`: those of the settings file, overridden by `--set`, `--montage` and `--rate`."""
 
     @click.option("--set", "words", multiple=True, metavar="KEY=VALUE", help="Change a setting.")
     @click.option("--settings", "toml", type=PATH, metavar="FILE.toml", help="Read settings from a file.")
-    @click.option("--montage", metavar="M", help="Channel names: a montage, or a list such as C3,Cz,C4.")
+    @click.option("--montage", metavar="M", help="Channel names: a montage, a file, or a list such as C3,Cz,C4.")
+    @click.option("--rate", type=POSITIVE, metavar="HZ", help="The sampling rate, where the source does not say it.")
     @functools.wraps(command)
-    def with_values(words: tuple[str, ...], toml: Path | None, montage: str | None, **rest: Any) -> None:
+    def with_values(
+        rate: float | None, words: tuple[str, ...], toml: Path | None, montage: str | None, **rest: Any
+    ) -> None:
         from drivers.settings import parse_pairs, read_settings
 
         values = read_settings(toml) if toml else {}
-        for key, value in (parse_pairs(words, "--set") | ({"montage": montage} if montage else {})).items():
+        shortcuts = {key: value for key, value in (("montage", montage), ("rate_hz", rate)) if value}
+        for key, value in (parse_pairs(words, "--set") | shortcuts).items():
             values.pop(key, None)  # so that it comes last, and wins over the same setting under its section
             values[key] = value
         command(values=values, **rest)

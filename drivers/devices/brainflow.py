@@ -79,6 +79,11 @@ def _count_samples(file: str, master: str, n_rows: int) -> int:
     return count
 
 
+class _Board(BoardShim):
+    def __del__(self) -> None:
+        """BrainFlow's own would release whatever session has these parameters by then, even another source's."""
+
+
 class BrainFlowSource(Source):
     def __init__(self, address: str, settings: BrainFlowSettings, clock: Clock) -> None:
         if os.environ.get("BCI_DEBUG"):
@@ -99,7 +104,7 @@ class BrainFlowSource(Source):
         if self._name == "playback":
             n_samples = _count_samples(parameters.file, self._maker, self._layout.n_rows)
             self._n_left = math.inf if "loopback_true" in self._commands else n_samples
-        self._board = BoardShim(BOARDS[self._name], parameters)
+        self._board = _Board(BOARDS[self._name], parameters)
         self._timeline = Timeline(self.info.name, self.info.rate)
         self._counter = PacketCounter(self._maker)
         self._prepared = False
@@ -159,7 +164,7 @@ class BrainFlowSource(Source):
         times, events = self._place(table, now)
         if self._layout.marker_row is not None:
             codes = table[self._layout.marker_row]
-            events += [Event(float(times[i]), Marker(f"{codes[i]:.15g}")) for i in np.flatnonzero(codes)]
+            events += [Event(float(times[i]), Marker("trigger", f"{codes[i]:.15g}")) for i in np.flatnonzero(codes)]
         return Chunk(table[self._layout.rows].T * self._factors, times), events
 
     def _place(self, table: Array, now: float) -> tuple[Array, list[Event]]:
