@@ -38,6 +38,7 @@ class Model:
     settings: dict[str, Any] = field(default_factory=dict)
     marker_map: dict[str, str] = field(default_factory=dict)
     trial_s: float = DEFAULT_TRIAL_S  # how long a cue lasts, where a recording does not say
+    marker_delay_s: float | None = None  # by how much calibration's markers were moved, if we recorded it
     trained_on: tuple[str, ...] = ()
     validation: dict[str, Any] = field(default_factory=dict)
 

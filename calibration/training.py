@@ -117,4 +117,11 @@ def train(job: Job, progress: Progress = _quiet) -> Model:
             validation = {"summary": "not validated", "fit_for_feedback": False, "verdict": verdict}
     names = tuple(short_name(path) for path in job.files)
     trial_s = job.settings()["source"].trial_s or model.trial_s
-    return replace(model, marker_map=dict(job.marker_map), trial_s=trial_s, trained_on=names, validation=validation)
+    return replace(
+        model,
+        marker_map=dict(job.marker_map),
+        trial_s=trial_s,
+        marker_delay_s=runs[-1].recording.run.get("marker_delay_s"),
+        trained_on=names,
+        validation=validation,
+    )

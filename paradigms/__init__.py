@@ -12,5 +12,6 @@ PARADIGMS: Registry[Paradigm] = Registry(
         "oddball": "paradigms.oddball:PARADIGM",
         "readiness": "paradigms.readiness:PARADIGM",
         "speller": "paradigms.speller:PARADIGM",
+        "timing": "paradigms.timing:PARADIGM",
     },
 )

@@ -2,6 +2,7 @@
 
 import tempfile
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -34,21 +35,26 @@ def demo(
     from bci_app.session.run import perform
     from bci_app.session.screen import NoScreen
     from calibration.model import load_model
+    from paradigms import PARADIGMS
 
     plan = Demo(name, root or Path(tempfile.mkdtemp(prefix="bci-demo-")), values, seed or 0)
     plan.calibration().check()
     with ExitStack() as stack:
         window = None if headless else stack.enter_context(options.participant_window(monitor, windowed=True))
-        model_file = _calibrate_in_view(plan, window) if window else plan.calibrate_and_train()
-        if model_file is None:
-            click.echo("Stopped.", err=True)
-            return
-        model = load_model(model_file)
-        click.echo("\n".join([*model_lines(model), f"Saved as {model_file}"]), err=as_json)
-        result = perform(plan.feedback(model_file, unpaced=headless), window or NoScreen())
+        about: dict[str, Any] = {}
+        request = replace(plan.calibration(), unpaced=headless)
+        if PARADIGMS[name].feedback:
+            model_file = _calibrate_in_view(plan, window) if window else plan.calibrate_and_train()
+            if model_file is None:
+                click.echo("Stopped.", err=True)
+                return
+            model = load_model(model_file)
+            click.echo("\n".join([*model_lines(model), f"Saved as {model_file}"]), err=as_json)
+            about = {"model": str(model_file), "validation": model.validation}
+            request = plan.feedback(model_file, unpaced=headless)
+        result = perform(request, window or NoScreen())
     if as_json:
-        paths = {"model": str(model_file), "recording": str(result.recording)}
-        options.print_json({**paths, "validation": model.validation, **result.content})
+        options.print_json({**about, "recording": str(result.recording), **result.content})
     else:
         click.echo("\n".join(run_lines(result.content)))
 

@@ -32,6 +32,9 @@ class ParticipantWindow:
         self._screen = screens[monitor - 1]
         self._windowed = windowed
         self._frame_s = 1 / (self._screen.refreshRate() if self._screen.refreshRate() >= 20 else 60)
+        size = self._screen.size()
+        self.name = f"monitor {self._screen.name()} {size.width()}x{size.height()} at {1 / self._frame_s:.0f} Hz"
+        self.name += ", windowed" * windowed
         self._synced = False
         self._surface: Surface | None = None
         self._drawn: tuple[object, ...] = ()

@@ -96,7 +96,7 @@ def show_replay(recording: Recording, model: Model, speed: float, screen: Screen
     link, failures = _ReplayLink(recording), list[Exception]()
     context = Context(np.random.default_rng(0), screen.open() * speed, model.classes)
     settings = validated(paradigm.settings, {**(paradigm.replay or {}), "intro_s": 0})
-    player = Player(paradigm.feedback(settings, context), link, context.frame_s)
+    player = Player((paradigm.feedback or paradigm.calibration)(settings, context), link, context.frame_s)
 
     def decode() -> None:
         try:

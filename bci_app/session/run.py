@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bci_app.session import study
+from bci_app.session import display_delay, study
 from bci_app.session.loop import Loop
 from bci_app.session.publisher import Publisher
 from bci_app.session.realtime import real_time_manners
@@ -20,11 +20,12 @@ from bci_app.session.sound import open_sound_card
 from calibration.decoders import DECODERS, settings_with_model
 from calibration.model import Model, load_model
 from drivers.errors import UserError
+from drivers.files.reading import read_recording
 from drivers.onsets import with_onsets
 from drivers.settings import share_out
 from paradigms import PARADIGMS
 from paradigms.stage.player import Player
-from paradigms.stage.script import Context
+from paradigms.stage.script import Context, Findings
 
 log = logging.getLogger(__name__)
 
@@ -53,6 +54,8 @@ class RunRequest:
         schemas = {"paradigm": paradigm.settings, **source_schemas(self.sources)}
         if self.model is None:
             return None, share_out(self.values, schemas)
+        if paradigm.feedback is None:
+            raise UserError(f"{self.paradigm} takes no model. Leave out --model.")
         model = load_model(self.model)
         decoder = DECODERS[model.decoder]
         if paradigm.needs not in decoder.kinds:
@@ -76,71 +79,93 @@ class RunResult:
         return self.folder / study.RECORDING
 
 
-def perform(request: RunRequest, screen: Screen) -> RunResult:
-    """Whatever can be wrong with the request is found before a folder is made."""
-    paradigm, (model, settings) = PARADIGMS[request.paradigm], request.check()
-    if model and not model.validation.get("fit_for_feedback", True):
-        log.warning("%s: %s", request.model, model.validation.get("verdict"))
-    session = study.session_folder(request.root, request.participant, request.session)
-    seed = secrets.randbits(31) if request.seed is None else request.seed
-    clock = clock_for(request.sources, request.unpaced)
-    source_map = {**(model.marker_map if model else {}), **request.marker_map}
-    with ExitStack() as stack:
-        sources = open_sources(stack, request.sources, settings, clock, seed)
-        onset = ""
-        if paradigm.onsets:
-            sources, onset = with_onsets(
-                sources, paradigm.onsets(settings["paradigm"]), not isinstance(screen, NoScreen)
-            )
-            log.info("Movement onsets come from: %s", onset)
-        loop = Loop(sources, clock, model, source_map, scripted=True)
-        if model and request.publish:
-            loop.on_decision = stack.enter_context(closing(Publisher(model))).send
-        context = Context(np.random.default_rng(seed), screen.open(), model.classes if model else (), onset)
-        script = (paradigm.feedback if model else paradigm.calibration)(settings["paradigm"], context)
-        player = Player(script, loop, context.frame_s, request.limit_s)
+class Run:
+    """Whatever can be wrong with the request is found on construction, before a folder is made."""
 
-        about = provenance(request.sources, settings, seed) | {
+    def __init__(self, request: RunRequest, screen: Screen, stack: ExitStack) -> None:
+        self._request, self._screen = request, screen
+        self._paradigm, (self._model, settings) = PARADIGMS[request.paradigm], request.check()
+        paradigm, model, self._settings = self._paradigm, self._model, settings["paradigm"]
+        if model and not model.validation.get("fit_for_feedback", True):
+            log.warning("%s: %s", request.model, model.validation.get("verdict"))
+        seed = secrets.randbits(31) if request.seed is None else request.seed
+        headless, onset = isinstance(screen, NoScreen), ""
+        self._clock = clock_for(request.sources, request.unpaced)
+        sources = open_sources(stack, request.sources, settings, self._clock, seed)
+        if paradigm.onsets:
+            sources, onset = with_onsets(sources, paradigm.onsets(self._settings), not headless)
+            log.info("Movement onsets come from: %s", onset)
+        source_map = {**(model.marker_map if model else {}), **request.marker_map}
+        self.loop = Loop(sources, self._clock, model, source_map, scripted=True)
+        if model and request.publish:
+            self.loop.on_decision = stack.enter_context(closing(Publisher(model))).send
+
+        streams = [source.info for source in sources]
+        self.context = Context(
+            np.random.default_rng(seed), screen.open(), model.classes if model else (), onset, streams
+        )
+        script = paradigm.feedback if model and paradigm.feedback else paradigm.calibration
+        self.player = Player(script(self._settings, self.context), self.loop, self.context.frame_s, request.limit_s)
+        self._set_up = display_delay.set_up(request.sources[0], streams[0].rate, screen.name)
+        self.player.display_delay_s = 0.0 if paradigm.measure else display_delay.stored(self._set_up, model)
+        self._about = provenance(request.sources, settings, seed) | {
             "paradigm": request.paradigm,
             "participant": request.participant,
             "model": model.decoder if model else None,
             "source_marker_map": source_map,
-            "frame_s": context.frame_s,
+            "frame_s": self.context.frame_s,
+            "marker_delay_s": self.player.display_delay_s,
+            **({"onset": onset} if onset else {}),
         }
-        if onset:
-            about["onset"] = onset
-        if paradigm.uses_sound(settings["paradigm"]):
-            card = open_sound_card(stack, bool(about["simulated"]), isinstance(screen, NoScreen), request.unpaced)
-            about["sound"] = {"device": card.name, "delay_s": card.delay_s} if card else None
-            player.speaker = card or player.speaker
+        if paradigm.uses_sound(self._settings):
+            card = open_sound_card(stack, bool(self._about["simulated"]), headless, request.unpaced)
+            self._about["sound"] = {"device": card.name, "delay_s": card.delay_s} if card else None
+            self.player.speaker = card or self.player.speaker
+
+    def play(self) -> RunResult:
+        request = self._request
+        session = study.session_folder(request.root, request.participant, request.session)
         folder = study.new_run_folder(session, request.paradigm)
-        study.write_json(folder / study.ABOUT, about)
-        if model:
-            model.save(folder / study.MODEL)
-        loop.record(folder / study.RECORDING, about)
-        log.info("Recording %s to %s", "feedback" if model else "a calibration", folder / study.RECORDING)
+        study.write_json(folder / study.ABOUT, self._about)
+        if self._model:
+            self._model.save(folder / study.MODEL)
+        self.loop.record(folder / study.RECORDING, self._about)
+        log.info("Recording %s to %s", "feedback" if self._model else "a calibration", folder / study.RECORDING)
         try:
             with real_time_manners():
-                loop.begin()
-                screen.play(player, clock, loop.wait)
+                self.loop.begin()
+                self._screen.play(self.player, self._clock, self.loop.wait)
         except KeyboardInterrupt:
-            player.abort()
+            self.player.abort()
         finally:
-            player.close(clock.now())
-            loop.end()
-    result = {
-        "ending": loop.failure or player.ending,
-        "summary": context.summary,
-        "simulated": about["simulated"],
-        "results": context.results,
-        "seconds": loop.n_samples / sources[0].info.rate,
-        "n_frames": player.n_frames,
-        "n_late_frames": player.n_late,
-        "n_lost_samples": loop.n_lost,
-    }
-    try:
-        study.write_json(folder / study.RESULT, result)
-    finally:
-        if loop.failure:
-            raise UserError(f"{loop.failure}\nWhat was recorded is kept in {folder}.")
-    return RunResult(folder, result)
+            self.player.close(self._clock.now())
+            self.loop.end()
+        try:
+            result = self._result(folder)
+            study.write_json(folder / study.RESULT, result)
+        finally:
+            if self.loop.failure:
+                raise UserError(f"{self.loop.failure}\nWhat was recorded is kept in {folder}.")
+        return RunResult(folder, result)
+
+    def _result(self, folder: Path) -> dict[str, Any]:
+        found = Findings(self.context.summary, self.context.results)
+        if self._paradigm.measure and not self.loop.failure:
+            found = self._paradigm.measure(self._settings, read_recording(folder / study.RECORDING))
+        if found.marker_delay_s is not None:
+            display_delay.store(self._set_up, found.marker_delay_s)
+        return {
+            "ending": self.loop.failure or self.player.ending,
+            "summary": found.summary,
+            "simulated": self._about["simulated"],
+            "results": found.results,
+            "seconds": self.loop.n_samples / self.context.streams[0].rate,
+            "n_frames": self.player.n_frames,
+            "n_late_frames": self.player.n_late,
+            "n_lost_samples": self.loop.n_lost,
+        }
+
+
+def perform(request: RunRequest, screen: Screen) -> RunResult:
+    with ExitStack() as stack:
+        return Run(request, screen, stack).play()

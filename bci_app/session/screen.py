@@ -8,6 +8,8 @@ from paradigms.stage.player import Player
 
 
 class Screen(Protocol):
+    name: str  # tells monitors apart
+
     def open(self) -> float:
         """Gets ready, and returns the length of a frame."""
 
@@ -16,6 +18,7 @@ class Screen(Protocol):
 
 
 class NoScreen:
+    name = "no screen"
     FRAME_S = 1 / 60
     _LONGEST_SKIP = 30  # frames
 

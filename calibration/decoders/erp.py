@@ -25,7 +25,7 @@ def _covariances(arrays: dict[str, Any], data: Array) -> Array:
 
 
 def _response(components: Array, labels: Array, step_s: float) -> Array:
-    """What a target adds to unit-variance components, shrunk at the times and in the components that hold only noise."""
+    """What a target adds to unit-variance components, shrunk in the times and components that are only noise."""
     from scipy.ndimage import gaussian_filter1d
 
     response = components[labels].mean(axis=0) - components[~labels].mean(axis=0)

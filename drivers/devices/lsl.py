@@ -63,8 +63,12 @@ class _Connection:
             name, rate, n_channels, described, "float32" if narrow else "float64", unit
         )
         self.host = found.hostname()
+        self.lost = False
         self._factors = np.array(factors, self.info.dtype)
         self._buffer = np.empty((max(round(rate), 32), n_channels), self.inlet.np_dtype)
+
+    def has_revived(self) -> bool:
+        return not self.lost and self.inlet.samples_available() > 0
 
     def pull(self, timeout: float) -> Chunk:
         # Before the wait, so that it adds nothing to the latency. Without a fresh estimate the last one holds.
@@ -103,11 +107,11 @@ class LslSource(Source):
             samples, stamps = self._link.pull(timeout)
         except LostError:
             samples, stamps = Chunk.empty(self.info)
-            self._heard = -np.inf
+            self._link.lost = True
         now = self._clock.now()
         if len(stamps):
             self._heard = now
-        elif timeout and now - self._heard > _QUIET_S + 2 / self.info.rate:
+        elif timeout and (self._link.lost or now - self._heard > _QUIET_S + 2 / self.info.rate):
             self._reconnect()
         times, events = self._timeline.place(stamps, now, self._link.offset)
         for stamp, offset, arrival, marker in self._markers.take():
@@ -118,14 +122,14 @@ class LslSource(Source):
         old = self._link
         found = [s for s in signal_streams() if s.name() == old.info.name and s.hostname() == old.host]
         # The old connection may have come back to life meanwhile, with all that it had held up.
-        if len(found) != 1 or old.inlet.samples_available():
+        if len(found) != 1 or old.has_revived():
             return
         with suppress(LslTimeout, LostError):
             new = _Connection(found[0], self._unit)
             if replace(new.info, dtype=old.info.dtype) != old.info:
                 raise UserError("it came back with other channels or another rate. Begin a new run.")
             new.inlet.open_stream(_CONNECT_S)
-            if not old.inlet.samples_available():
+            if not old.has_revived():
                 self._link, self._heard = new, self._clock.now()
                 self._timeline.restart()
 

@@ -18,6 +18,7 @@ class SimSettings(SourceSettings):
     mains_hz: float = Field(50.0, gt=0, description="Frequency of the mains hum")
     blinks_per_minute: float = Field(10.0, ge=0, le=120, description="How often the participant blinks")
     sensors: bool = Field(False, description="Adds EMG and an accelerometer, unless the montage names some")
+    photodiode_s: float | None = Field(None, ge=0, le=0.2, description="Adds a photodiode that lags by this long")
 
 
 class Activity(ABC):

@@ -15,6 +15,8 @@ from drivers.simulation.background import Background
 from drivers.simulation.evoked import EvokedResponses
 from drivers.simulation.head import Head
 from drivers.simulation.movement import Movements
+from drivers.simulation.photodiode import CHANNEL as PHOTODIODE
+from drivers.simulation.photodiode import Photodiode
 from drivers.simulation.sensors import SENSORS, Sensors, is_sensor
 from drivers.source import Device, PacedSource
 from drivers.streams import Chunk, StreamInfo
@@ -32,7 +34,11 @@ class Simulator(PacedSource):
         channels = montage_channels(settings.montage or DEFAULT_MONTAGE)
         if settings.sensors and not any(map(is_sensor, channels)):
             channels += SENSORS
-        self.info = StreamInfo("sim", settings.rate_hz, channels, tuple(map(channel_type, channels)))
+        self._photodiode = None
+        if settings.photodiode_s is not None:
+            self._photodiode = Photodiode(settings.photodiode_s, np.random.default_rng([3, seed]))
+        names = (*channels, PHOTODIODE) if self._photodiode else channels
+        self.info = StreamInfo("sim", settings.rate_hz, names, tuple(map(channel_type, names)))
         self._on_hand = np.array([is_sensor(name) for name in channels])
         if self._on_hand.all():
             raise UserError("The simulator needs an EEG channel in its montage, such as Cz.")
@@ -54,15 +60,19 @@ class Simulator(PacedSource):
             event = self._seen.popleft()
             for activity in self._activities:
                 activity.react(event.time - self._started, event.marker)
+            if self._photodiode:
+                self._photodiode.react(event.time - self._started, event.marker)
         times = np.arange(self._count, int(elapsed * self.info.rate) + 1) / self.info.rate
         if not len(times):
             return Chunk.empty(self.info), []
         self._count += len(times)
-        samples = np.empty((len(times), len(self.info.channels)), self.info.dtype)
+        samples = np.empty((len(times), len(self._on_hand)), self.info.dtype)
         samples[:, ~self._on_hand] = np.sum([activity.render(times) for activity in self._activities], axis=0)
         onsets = self._movements.onsets()
         if self._on_hand.any():
             samples[:, self._on_hand] = self._sensors.render(times, onsets)
+        if self._photodiode:
+            samples = np.hstack([samples, self._photodiode.render(times)], dtype=self.info.dtype)
         firsts = [math.ceil(onset * self.info.rate) / self.info.rate for onset in onsets]
         triggers = [Event(time + self._started, TRIGGER) for time in firsts if times[0] <= time <= times[-1]]
         return Chunk(samples, times + self._started), triggers

@@ -46,6 +46,7 @@ class Player:
         self._last_flip: float | None = None
         self._last_stamp = -math.inf
         self.speaker: Speaker = Silence()
+        self.display_delay_s = 0.0  # from the flip to the light
         self.paused = False
         self.ending: str | None = None  # why the run is over
         self.n_frames = self.n_late = 0
@@ -109,7 +110,7 @@ class Player:
     def shown(self, time: float, n_frames: int = 1) -> None:
         """The frame appeared at `time`, and is to stay for `n_frames`."""
         sound = self._show.sound if self._fresh and not self._held else None
-        onset = self._stamp(time + (self.speaker.play(sound) if sound else 0.0))
+        onset = self._stamp(time + (self.speaker.play(sound) if sound else self.display_delay_s))
         missed = 0 if self._last_flip is None else max(round((time - self._last_flip) / self._frame_s) - 1, 0)
         self._last_flip = time + (n_frames - 1) * self._frame_s
         self.n_frames += n_frames

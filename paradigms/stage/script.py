@@ -1,6 +1,6 @@
 """A paradigm is a generator: it yields what to show, and is sent what happened meanwhile."""
 
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -8,9 +8,11 @@ import numpy as np
 from pydantic import Field
 
 from calibration.decisions import Decision
+from drivers.files.recording import Recording
 from drivers.markers import Event, Marker
 from drivers.settings import Settings
 from drivers.sounds import Sound
+from drivers.streams import StreamInfo
 from paradigms.stage.shapes import Scene
 
 
@@ -60,9 +62,19 @@ class Context:
     frame_s: float
     classes: tuple[str, ...] = ()  # the model's
     onset: str = "trigger"  # where movement onsets come from
+    streams: Sequence[StreamInfo] = ()
     progress: float = 0.0
     summary: str = ""
     results: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What a paradigm reads from its own recording."""
+
+    summary: str
+    results: dict[str, Any]
+    marker_delay_s: float | None = None  # to be stored for this set-up
 
 
 @dataclass(frozen=True)
@@ -74,7 +86,7 @@ class Paradigm:
     decoder: str  # the one that is recommended for it
     needs: str  # the kind of decision that its feedback runs on
     calibration: Callable[[Any, Context], Script]  # without a model
-    feedback: Callable[[Any, Context], Script]  # with one
+    feedback: Callable[[Any, Context], Script] | None  # with one
     # From its settings, those of the decoder's adjustable settings that its feedback needs.
     tuning: Callable[[Any], Mapping[str, Any]] | None = None
     # Settings for `bci demo`, and for following a recording's markers in `bci replay --show`.
@@ -86,3 +98,5 @@ class Paradigm:
     uses_sound: Callable[[Any], bool] = lambda settings: False
     # For a paradigm that needs movement onsets: from its settings, their source, or None for the best there is.
     onsets: Callable[[Any], str | None] | None = None
+    # For a paradigm that measures the set-up: its markers are never moved, and this reads the result.
+    measure: Callable[[Any, Recording], Findings] | None = None

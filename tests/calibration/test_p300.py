@@ -30,6 +30,7 @@ def select(evidence, prior=None, **values):
         selection.score(flash, evidence if "A" in flash.marker.value else -1)
         if answer := selection.answer():
             return answer, i + 1
+    raise AssertionError("no selection")
 
 
 def spelled(recording, model, **values):
@@ -82,7 +83,9 @@ def spoiled(recording):
 def test_blinks_and_a_transient_spoil_neither_training_nor_a_letter(lab):
     settings = DECODERS["erp"].settings()
     runs = load_runs({"run": spoiled(read_recording(lab.calibration("erp").recording))}, settings)
-    test = read_recording(lab.run("speller", {**lab.case("erp").calibration, "text": "CAP", "repetitions": 8}, seed=5).recording)
+    test = read_recording(
+        lab.run("speller", {**lab.case("erp").calibration, "text": "CAP", "repetitions": 8}, seed=5).recording
+    )
     assert spelled(spoiled(test), fit_model("erp", runs, settings)) == spelled(spoiled(test), lab.model("erp")) == "CAP"
 
 

@@ -44,3 +44,48 @@ def test_two_streams_of_one_name_are_refused():
     with pytest.raises(UserError, match="Several LSL streams"):
         open_source("lsl:twin", LslSettings(), LslClock())
     del outlets
+
+
+def read_until(source, enough, send=lambda: None):
+    chunks, events = [], []
+    while not enough(chunks, events):
+        send()
+        chunk, new = source.read(0.05)
+        chunks, events = chunks + [chunk] * bool(len(chunk.times)), events + new
+    return chunks, events
+
+
+def test_a_restarted_sender_is_taken_up_again_unless_it_has_changed():
+    def sender(rate):
+        return pylsl.StreamOutlet(pylsl.StreamInfo("fickle", "EEG", 2, rate, "int32", ""))
+
+    outlet = sender(100)
+    with closing(open_source("lsl:fickle", LslSettings(unit="0.5", markers="none"), LslClock())) as source:
+        source.start()
+        chunks, _ = read_until(source, lambda chunks, _: chunks, lambda: outlet.push_sample([2, 4]))
+        assert source.info.channels == ("Ch1", "Ch2") and chunks[0].samples[0].tolist() == [1, 2]
+        outlet = None
+        outlet = sender(100)
+        _, events = read_until(source, lambda _, events: events, lambda: outlet.push_sample([2, 4]))
+        assert events[0].marker.kind == "gap"
+        outlet = None
+        outlet = sender(200)
+        with pytest.raises(UserError, match="another rate"):
+            read_until(source, lambda *_: False)
+
+
+def test_odd_marker_streams():
+    """One is left over and empty, and one is a trigger line at a regular rate, stamped in Unix milliseconds."""
+    signal = number_outlet("plain", "EEG", 100, [("C3", "uV", "EEG")])
+    empty = pylsl.StreamOutlet(pylsl.StreamInfo("leftover", "Markers", 1, 0, "string", "leftover"))
+    line = pylsl.StreamOutlet(pylsl.StreamInfo("line", "Markers", 1, 100, "int32", "line"))
+    with closing(open_source("lsl:plain", LslSettings(), LslClock())) as source:
+        source.start()
+        assert line.wait_for_consumers(20) and empty.wait_for_consumers(20)
+        now, unix = pylsl.local_clock(), time.time()
+        for value in (0, 7, 7, 7, 0, 7, 3):
+            line.push_sample([value], 1000 * unix)
+        _, events = read_until(source, lambda _, events: events and str(events[-1].marker) == "3")
+    assert [str(event.marker) for event in events] == ["7", "7", "3"]
+    assert events[0].time == pytest.approx(now, abs=0.1)
+    del signal
