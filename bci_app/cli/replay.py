@@ -1,6 +1,5 @@
 """`bci replay`."""
 
-from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -34,7 +33,8 @@ def replay(
 ) -> None:
     """Play a recording through the live loop."""
     from bci_app.session import replaying
-    from calibration.decisions import Decision, table
+    from bci_app.session.decision_spool import DecisionSpool
+    from calibration.decisions import Decision
     from calibration.decoders import DECODERS, settings_with_model
     from calibration.engine import mapped_for
     from calibration.model import load_model
@@ -50,11 +50,12 @@ def replay(
         check_not_input(table_file, [file, model_file])
         check_writable(table_file, overwrite)
     recording = mapped_for(model, read_recording(file, settings), marker_map, settings.trial_s)
-    decisions: list[Decision] = []
+    decisions = click.get_current_context().with_resource(DecisionSpool())
     whole = True
     if show:
         with options.participant_window(1, windowed=True) as window:
-            decisions, whole = replaying.show_replay(recording, model, speed or 1.0, window)
+            shown, whole = replaying.show_replay(recording, model, speed or 1.0, window)
+        decisions.extend(shown)
     else:
         with options.progress_bar("Replaying") as progress:
 
@@ -65,9 +66,9 @@ def replay(
 
             replaying.replay(recording, model, speed, gather)
     if table_file:
-        write_whole(table_file, table(decisions), overwrite)
+        write_whole(table_file, decisions.table(), overwrite)
 
-    task, counts = DECODERS[model.decoder].task, Counter(decision.kind for decision in decisions)
+    task, counts = DECODERS[model.decoder].task, decisions.counts
     score = task.score([Outcome(recording, model, decisions)]) if whole and task.labelled(recording) else None
     simulated = recording.simulated
     if as_json:

@@ -26,12 +26,13 @@ def check_writable(path: Path, overwrite: bool = False) -> None:
         raise UserError(f"The folder {path.parent} cannot be written to. Choose another.")
 
 
-def write_whole(path: Path, content: bytes | str, overwrite: bool = False) -> None:
+def write_whole(path: Path, content: bytes | str | Iterable[str], overwrite: bool = False) -> None:
     check_writable(path, overwrite)
     draft = path.with_name(f".{uuid.uuid4().hex}.part")
     try:
         with draft.open("xb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
+            for piece in [content] if isinstance(content, bytes | str) else content:
+                file.write(piece.encode() if isinstance(piece, str) else piece)
             file.flush()
             os.fsync(file.fileno())
         if overwrite:

@@ -13,7 +13,7 @@ import numpy as np
 from drivers.errors import UserError
 from drivers.files.bci2000_header import Header, read_header
 from drivers.files.recording import CHUNK_VALUES, FileSettings, Recording
-from drivers.labels import describe_stream
+from drivers.labels import describe_stream, stated_factor
 from drivers.markers import END, UNKNOWN, Event, Marker
 from drivers.streams import Array, Chunk
 
@@ -34,13 +34,13 @@ class _Span(NamedTuple):
 
 def read_bci2000(path: Path, settings: FileSettings) -> Recording:
     try:
-        return _read(path, read_header(path))
+        return _read(path, read_header(path), settings.unit)
     except ValueError as error:
         raise UserError(f"{path} is damaged, or not a BCI2000 recording ({error}).") from error
 
 
-def _read(path: Path, header: Header) -> Recording:
-    gains = header.per_channel("SourceChGain")
+def _read(path: Path, header: Header, unit: str | None) -> Recording:
+    gains = [stated_factor(unit)] if unit else header.per_channel("SourceChGain")
     offsets = np.array(header.per_channel("SourceChOffset") or [0.0])
     names = (header.items("ChannelNames") + [""] * header.n_channels)[: header.n_channels]
     described = [(name, "uV" if gains else "", "") for name in names]

@@ -25,6 +25,7 @@ FORMAT = 1
 _VERSION = re.compile(r'^"?#\s*bci-app montage\W+format\s+(\d+)', re.IGNORECASE | re.MULTILINE)
 _BLANK_OR_COMMENT = r'[\s,;"]*$|\s*#|"# '
 _NAME_HEADINGS = ("name", "names", "site", "electrode", "label", "labels", "channel", "channels")
+_BESIDE_NAMES = ("", "no", "number", "index", "type", "unit", "x", "y", "z", "theta", "phi", "radius")
 _Row = tuple[int, list[str]]  # with its line number
 
 
@@ -97,11 +98,14 @@ def _table(path: Path, lines: list[tuple[int, str]]) -> Montage | None:
         header = [cell.lower() for cell in _cells(line, _separator(line))]
         named = [heading for heading in _NAME_HEADINGS if heading in header]
         if named and (_separator(line) != " " or set(header) <= {*_NAME_HEADINGS, *"xyz"}):
-            separator = _separator(line) if len(header) > 1 else "\t"
+            separator = _separator(line) if len(header) > 1 else ","
             rows = [(i, _cells(row, separator)) for i, row in lines[at + 1 :]]
             break
     else:
         return None
+
+    if named[0] == "label" and (others := [h for h in header if h not in (*_NAME_HEADINGS, *_BESIDE_NAMES)]):
+        raise UserError(f'{path} has the columns label and {listed(others)}. Call the one with the new names "name".')
 
     def column(heading: str) -> list[str]:
         i = header.index(heading)

@@ -9,13 +9,14 @@ import numpy as np
 from pydantic import Field
 
 from drivers.markers import Event, renamed, with_ends
-from drivers.source import SourceSettings
+from drivers.source import ScaledSettings
 from drivers.streams import Array, Chunk, StreamInfo
 
 CHUNK_VALUES = 2**18
 
 
-class FileSettings(SourceSettings):
+class FileSettings(ScaledSettings):
+    rate_hz: float | None = Field(None, gt=0, description="A text table's sampling rate in Hz")
     stream: str | None = Field(None, description="Which signal to take from an XDF file that has several")
     trial_s: float | None = Field(None, gt=0, description="How long a cue lasts, where the file does not say")
 
@@ -31,6 +32,7 @@ class Recording:
     run: Mapping[str, Any] = field(default_factory=dict)
     others: tuple["Recording", ...] = ()  # signals that were recorded beside this one, on the same clock
     high_pass_hz: float = 0.0  # if the file says that it was filtered
+    distances_m: Mapping[str, float] = field(default_factory=dict)  # from source to detector, by NIRS channel
 
     @classmethod
     def from_arrays(
@@ -57,6 +59,11 @@ class Recording:
 
     def load(self) -> Chunk:
         return Chunk.joined(list(self.chunks()) or [Chunk.empty(self.info)])
+
+    def scaled(self, factor: float) -> "Recording":
+        """With its voltages multiplied."""
+        factors = np.array([1 if kind in ("misc", "nirs") else factor for kind in self.info.types], self.info.dtype)
+        return replace(self, chunks=lambda: (Chunk(c.samples * factors, c.times) for c in self.chunks()))
 
     def marker_counts(self) -> dict[str, int]:
         return dict(sorted(Counter(str(event.marker) for event in self.events).items()))

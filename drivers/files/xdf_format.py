@@ -1,12 +1,15 @@
 """The facts of XDF 1.0 that its reader and its writer share, and how a run is laid out in it."""
 
+import struct
 from enum import IntEnum
-from xml.etree.ElementTree import Element
+from typing import BinaryIO
+from xml.etree.ElementTree import Element, ParseError
 
 import numpy as np
 
 MAGIC = b"XDF:"
 BOUNDARY = bytes.fromhex("43A546DCCBF5410FB30ED5467383CBE4")
+DAMAGE = (ValueError, KeyError, IndexError, struct.error, ParseError)
 
 RUN_FORMAT = 1
 RUN_ELEMENT = "bci_app"  # in the file header: JSON about the run
@@ -37,3 +40,18 @@ def described_channels(header: Element) -> list[tuple[str, str, str]]:
         (channel.findtext("label", ""), channel.findtext("unit", ""), channel.findtext("type", ""))
         for channel in header.findall("desc/channels/channel")
     ]
+
+
+def varlen(file: BinaryIO) -> int:
+    width = file.read(1)[0]
+    return struct.unpack({1: "<B", 4: "<I", 8: "<Q"}[width], file.read(width))[0]
+
+
+def next_boundary(file: BinaryIO, position: int, size: int) -> int:
+    """Where reading can go on after damage."""
+    while position < size:
+        file.seek(position)
+        if (found := file.read(2**20 + len(BOUNDARY)).find(BOUNDARY)) >= 0:
+            return position + found + len(BOUNDARY)
+        position += 2**20
+    return size

@@ -1,17 +1,21 @@
-"""XDF files: ours exactly as recorded, other recorders' through pyxdf, which aligns their clocks."""
+"""XDF files: ours exactly as recorded, other recorders' with their clocks aligned."""
 
 import logging
-import warnings
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from drivers.errors import UserError, listed
 from drivers.files.recording import FileSettings, Recording
+from drivers.files.xdf_clocks import AlignedStream, EvenTimes, aligned
+from drivers.files.xdf_format import described_channels
+from drivers.files.xdf_index import Stream, index_streams
 from drivers.files.xdf_run import RunFile, run_header
-from drivers.labels import describe_stream
+from drivers.labels import describe_stream, stated_factor
 from drivers.markers import Event, Marker
+from drivers.streams import Chunk, check_size
 
 log = logging.getLogger(__name__)
 
@@ -22,68 +26,68 @@ def read_xdf(path: Path, settings: FileSettings) -> Recording:
     recordings = RunFile(path, run).recordings()
     # In a run of ours, the first signal is the one that was decoded.
     names = [recording.info.name for recording in recordings]
-    return recordings[_choose(path, names, names[:1], settings.stream)]
+    chosen = recordings.pop(_choose(path, names, names[:1], settings.stream))
+    return replace(chosen.scaled(stated_factor(settings.unit)) if settings.unit else chosen, others=tuple(recordings))
 
 
 def _choose(path: Path, names: list[str], preferred: list[str], wanted: str | None) -> int:
     if not names:
         raise UserError(f"{path} holds no signal.")
+    names = [f"{name}#{i + 1}" if names.count(name) > 1 else name for i, name in enumerate(names)]
     candidates = [name for name in names if name == wanted] if wanted else preferred or names
-    if len(candidates) != 1:
+    if len(candidates) != 1 or candidates[0] not in names:
         raise UserError(f"{path} holds the signals {listed(names)}. Choose one with --set stream=NAME.")
     return names.index(candidates[0])
 
 
-def _field(parent: Any, name: str) -> Any:
-    """pyxdf wraps every XML value in a list, and gives None for an empty element."""
-    return (parent.get(name) or [None])[0] or "" if isinstance(parent, dict) else ""
+def _is_markers(stream: Stream) -> bool:
+    return stream.text("channel_format") == "string" or stream.text("type").lower() in ("markers", "marker")
 
 
-def _load(path: Path) -> list[dict[str, Any]]:
-    import pyxdf
-
-    problems: list[logging.LogRecord] = []
-    logger = logging.getLogger("pyxdf.pyxdf")
-
-    def keep_quiet(record: logging.LogRecord) -> bool:
-        problems.append(record)
-        return False
-
-    logger.addFilter(keep_quiet)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            streams, _ = pyxdf.load_xdf(path)
-    except Exception as error:
-        raise UserError(f"{path} is damaged ({type(error).__name__}: {str(error)[:200]}).") from error
-    finally:
-        logger.removeFilter(keep_quiet)
-    if any(record.levelno >= logging.ERROR for record in problems):
-        log.warning("%s is damaged or cut short; what is whole is used.", path)
-    return [stream for stream in streams if len(stream["time_stamps"])]
-
-
-def _is_markers(info: dict[str, Any]) -> bool:
-    return _field(info, "channel_format") == "string" or _field(info, "type").lower() == "markers"
+def _markers(stream: AlignedStream) -> Iterator[Event]:
+    """A stream of numbers at a regular rate is a trigger line, where only a change counts."""
+    held = None
+    for _, times, values in stream.pieces():
+        for time, value in zip(times.tolist(), values[:, 0].tolist(), strict=True):
+            if isinstance(value, str):
+                if value:
+                    yield Event(time, Marker.parse(value))
+            elif not stream.stream.rate or (value and value != held):
+                yield Event(time, Marker(f"{value:.15g}"))
+            held = value
 
 
 def _read_foreign(path: Path, settings: FileSettings) -> Recording:
-    streams = _load(path)
-    signals = [s for s in streams if not _is_markers(s["info"]) and float(_field(s["info"], "nominal_srate"))]
-    names = [_field(s["info"], "name") for s in signals]
-    eeg = [name for name, s in zip(names, signals, strict=True) if _field(s["info"], "type").upper() == "EEG"]
-    signal = signals[_choose(path, names, eeg, settings.stream)]
-    header, samples = signal["info"], signal["time_series"]
-    channels = _field(_field(header, "desc"), "channels")
-    entries = channels.get("channel", []) if channels else []
-    described = [(_field(c, "label"), _field(c, "unit"), _field(c, "type")) for c in entries]
-    dtype = "float32" if samples.dtype == np.float32 else "float64"
-    rate = float(_field(header, "nominal_srate"))
-    info, factors = describe_stream(_field(header, "name"), rate, samples.shape[1], described, dtype)
-    events = [
-        Event(float(time), Marker.parse(row[0] if isinstance(row[0], str) else f"{row[0]:.15g}"))
-        for stream in streams
-        if _is_markers(stream["info"])
-        for time, row in zip(stream["time_stamps"], stream["time_series"], strict=True)
-        if row[0]
+    streams = aligned(index_streams(path))
+    signals = [s for s in streams if not _is_markers(s.stream) and s.stream.rate]
+    if irregular := [s.stream.text("name") for s in streams if not _is_markers(s.stream) and not s.stream.rate]:
+        log.warning("%s: %s left out, having no regular rate.", path, listed(irregular))
+    names = [s.stream.text("name") for s in signals]
+    eeg = [name for name, s in zip(names, signals, strict=True) if s.stream.text("type").upper() == "EEG"]
+    chosen = signals.pop(_choose(path, names, eeg, settings.stream))
+    events = [event for stream in streams if _is_markers(stream.stream) for event in _markers(stream)]
+    others = tuple(_recording(signal, events, None, signal.stream.text("type")) for signal in signals)
+    return replace(_recording(chosen, events, settings.unit, ""), others=others)
+
+
+def _recording(signal: AlignedStream, events: list[Event], unit: str | None, kind: str) -> Recording:
+    """`kind` is the type of the channels that state none."""
+    stream = signal.stream
+    check_size(stream.text("name"), stream.n_channels, stream.rate)
+    entries = described_channels(stream.header) or [("", "", "")] * stream.n_channels
+    described = [(label, stated, own or kind) for label, stated, own in entries]
+    dtype = "float32" if stream.text("channel_format") == "float32" else "float64"
+    info, factors = describe_stream(stream.text("name"), stream.rate, stream.n_channels, described, dtype, unit)
+    types = [
+        "nirs" if "nirs" in entry[2].lower() else found for entry, found in zip(described, info.types, strict=False)
     ]
-    return Recording.from_arrays(info, samples * np.array(factors, dtype), events, signal["time_stamps"])
+    info, times = replace(info, types=(*types, *info.types[len(types) :])), EvenTimes(signal)
+
+    def chunks() -> Iterator[Chunk]:
+        start = 0
+        for _, _, values in stream.pieces():
+            yield Chunk(values * np.array(factors, dtype), times.of(start, start + len(values)))
+            start += len(values)
+
+    ordered = sorted(times.losses + events, key=lambda event: event.time)
+    return Recording(info, times.n_samples, float(times.of(0, 1)[0]), tuple(ordered), chunks)

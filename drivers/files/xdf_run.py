@@ -18,13 +18,12 @@ import numpy as np
 from drivers.errors import UserError
 from drivers.files import xdf_format as xdf
 from drivers.files.recording import Recording, chunk_size
-from drivers.files.xdf_format import Tag
+from drivers.files.xdf_format import DAMAGE, Tag, next_boundary, varlen
 from drivers.markers import Event, Marker
 from drivers.streams import Chunk, StreamInfo
 
 log = logging.getLogger(__name__)
 
-_DAMAGE = (ValueError, KeyError, IndexError, struct.error, ElementTree.ParseError)
 _MAX_HEADER_BYTES = 2**24
 
 
@@ -46,20 +45,15 @@ class _Text:
     rows: list[tuple[float, list[str]]] = field(default_factory=list)
 
 
-def _varlen(file: BinaryIO) -> int:
-    width = file.read(1)[0]
-    return struct.unpack({1: "<B", 4: "<I", 8: "<Q"}[width], file.read(width))[0]
-
-
 def run_header(path: Path) -> dict[str, Any] | None:
     """What we noted of the run, or None for somebody else's XDF file."""
     with path.open("rb") as file:
         if file.read(4) != xdf.MAGIC:
             raise UserError(f"{path} is damaged, or not an XDF file: it does not begin with XDF:.")
         try:
-            content = file.read(min(_varlen(file), _MAX_HEADER_BYTES))
+            content = file.read(min(varlen(file), _MAX_HEADER_BYTES))
             run = dict(json.loads(ElementTree.fromstring(content[2:]).findtext(xdf.RUN_ELEMENT, "")))
-        except (*_DAMAGE, TypeError):
+        except (*DAMAGE, TypeError):
             return None
     if run.get("format") != xdf.RUN_FORMAT:
         raise UserError(f"{path} was recorded by a newer bci-app (format {run.get('format')}). Upgrade.")
@@ -82,23 +76,15 @@ class RunFile:
             file.seek(position)
             try:
                 position = self._index_chunk(file)
-            except _DAMAGE:
-                position = self._next_boundary(file, position)
+            except DAMAGE:
+                position = next_boundary(file, position, self._size)
                 if position < self._size:
                     log.warning("%s is damaged; up to a second of it is skipped.", self._path)
         if not self._closed_properly:
             log.warning("%s was not closed properly; what is whole is used.", self._path)
 
-    def _next_boundary(self, file: BinaryIO, position: int) -> int:
-        while position < self._size:
-            file.seek(position)
-            if (found := file.read(2**20 + len(xdf.BOUNDARY)).find(xdf.BOUNDARY)) >= 0:
-                return position + found + len(xdf.BOUNDARY)
-            position += 2**20
-        return self._size
-
     def _index_chunk(self, file: BinaryIO) -> int:
-        end = _varlen(file) + file.tell()
+        end = varlen(file) + file.tell()
         number, stream_id = struct.unpack("<HI", file.read(6))
         tag = Tag(number)
         if not file.tell() <= end <= self._size:
@@ -108,7 +94,7 @@ class RunFile:
         elif tag == Tag.STREAM_FOOTER:
             self._closed_properly = True
         elif tag == Tag.SAMPLES:
-            stream, count = self._streams[stream_id], _varlen(file)
+            stream, count = self._streams[stream_id], varlen(file)
             if isinstance(stream, _Text):
                 stream.rows += [_text_row(file, stream.n_columns, end) for _ in range(count)]
             elif count * stream.layout.itemsize == end - file.tell():
@@ -167,7 +153,7 @@ def _text_row(file: BinaryIO, n_columns: int, end: int) -> tuple[float, list[str
     _, time = struct.unpack("<Bd", file.read(9))
     texts = []
     for _ in range(n_columns):
-        if (length := _varlen(file)) > end - file.tell():
+        if (length := varlen(file)) > end - file.tell():
             raise ValueError("text beyond its chunk")
         texts.append(file.read(length).decode())
     return time, texts

@@ -1,0 +1,59 @@
+"""From what MNE returns to microvolts. It takes any unit that it does not know for volts."""
+
+import logging
+from pathlib import Path
+
+import mne
+import numpy as np
+
+from drivers.labels import microvolts_per, stated_factor
+from drivers.streams import Array
+
+log = logging.getLogger(__name__)
+
+_VOLTAGES = ("eeg", "eog", "emg", "ecg")
+
+
+def _gdf_units(path: Path, n_channels: int) -> list[str]:
+    """Version 1 spells its units out, after each channel's label and transducer."""
+    with path.open("rb") as file:
+        file.seek(256 + 96 * n_channels)
+        return [file.read(8).decode("latin-1").strip(" \0").removeprefix("Â") for _ in range(n_channels)]
+
+
+def _as_stored(path: Path, raw: mne.io.BaseRaw) -> tuple[Array, list[float | None]]:
+    """For each channel, what MNE multiplied the file's numbers by, and the microvolts in one if the file says."""
+    extras, suffix = raw._raw_extras[0], path.suffix.lower()
+    stated = [microvolts_per(raw._orig_units.get(name, "")) for name in raw.ch_names]
+    if suffix in (".edf", ".bdf"):
+        applied = np.asarray(extras["units"], float)
+        return applied, [1e6 * a if a != 1 else unit for a, unit in zip(applied, stated, strict=True)]
+    if suffix == ".gdf" and extras["number"] < 1.9:
+        units = _gdf_units(path, extras["orig_nchan"])
+        return np.asarray(extras["units"], float), [microvolts_per(units[i]) for i in extras["sel"]]
+    if suffix == ".gdf":
+        applied = np.asarray(extras["units"], float)
+    else:
+        applied = np.array([1e-6 if suffix == ".set" else (unit or 1e6) / 1e6 for unit in stated])
+    return applied, list(1e6 * applied)
+
+
+def microvolt_factors(path: Path, raw: mne.io.BaseRaw, types: dict[int, str], unit: str | None) -> Array:
+    """For the channels in `types`. `unit` is the user's word for the numbers in the file."""
+    applied, stated = _as_stored(path, raw)
+    factors, notices = [], set()
+    for i, kind in types.items():
+        in_volts = raw.info["chs"][i]["unit"] == mne.io.constants.FIFF.FIFF_UNIT_V
+        if unit and kind in _VOLTAGES:
+            factors.append(stated_factor(unit) / applied[i])
+        elif kind == "nirs" or not in_volts:
+            factors.append(1.0)
+        else:
+            factors.append((stated[i] or 1.0) / applied[i])
+            if kind == "eeg" and stated[i] is None:
+                notices.add("%s states no voltage unit for its EEG; it is taken to be microvolts. See --set unit=.")
+            elif kind == "eeg" and not np.isclose(factors[-1], 1e6):
+                notices.add("%s is read in the unit that its header states; MNE by itself would take it for volts.")
+    for notice in sorted(notices):
+        log.warning(notice, path)
+    return np.array(factors)
