@@ -74,6 +74,7 @@ def test_files_as_people_write_them(tmp_path, text, encoding):
         ("Our cap\nC3\nC4", "Line 1"),
         ("A1,C3\nA2,C4", "header"),
         ("name,label\nC3,", "Line 2 .* no label"),
+        ("position,label\nC3,Ch1", "new names"),
         ("name,x,y,z\nQ,0,0,0", "no position"),
         ("# bci-app montage, format 2\nC3", "Upgrade"),
     ],
