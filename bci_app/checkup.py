@@ -43,7 +43,7 @@ def check_screen(monitor: int = 1) -> list[Finding]:
     from bci_app.gui.participant import ParticipantWindow
 
     with closing(ParticipantWindow(monitor)) as window:
-        rate, synced = 1 / window.open(), window._synced
+        rate, synced = 1 / window.open(), window.synced
     display = Finding("display", "ok", f"Qt opens windows ({platform}).")
     if platform in ("offscreen", "minimal"):
         display = Finding("display", "failed", f"Qt shows nothing ({platform}).", "Unset QT_QPA_PLATFORM.")

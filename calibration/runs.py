@@ -62,7 +62,10 @@ def common_channels(recordings: Sequence[Recording], settings: DecoderSettings) 
     first = recordings[0].info
     find_channels(settings.exclude, first, "The setting exclude")
     chosen = [first.channels[i] for i in find_channels(settings.channels, first, "The setting channels")]
-    excluded = set(map(key, settings.exclude))
+    marked = sorted({name for r in recordings for name in r.run.get("bad_channels", ())} - set(chosen))
+    if marked:
+        log.warning("Marked bad when recording, and so left out: %s.", listed(marked))
+    excluded = set(map(key, (*settings.exclude, *marked)))
     wanted = [name for name in chosen or first.of_type("eeg") if key(name) not in excluded]
     everywhere = set.intersection(*({key(name) for name in r.info.channels} for r in recordings))
     channels = tuple(dict.fromkeys(name for name in wanted if key(name) in everywhere))

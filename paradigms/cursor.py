@@ -23,6 +23,7 @@ _BAR_WIDTH = 0.11
 _STALE_S = 0.3  # without a decision for this long, the dot stops
 _SCALE_MEMORY = 1500  # decisions: a minute
 _RESULT_S = 0.7
+_LIVE = ("gain", "bias")
 _RESULT_COLOURS = {"hit": GOOD, "miss": BAD, "timeout": WARM}
 
 
@@ -121,7 +122,8 @@ class _Game:
             if inputs.interrupted:
                 return None
             if elapsed >= 0 and self._age_s < _STALE_S:
-                self._x = max(min(self._x + settings.gain * (self._drive + settings.bias) * inputs.seconds, 1), -1)
+                gain, bias = (self._context.live.get(name, getattr(settings, name)) for name in _LIVE)
+                self._x = max(min(self._x + gain * (self._drive + bias) * inputs.seconds, 1), -1)
             markers, elapsed = [], elapsed + inputs.seconds
         if not self._x:
             return "timeout"
@@ -173,4 +175,5 @@ PARADIGM = Paradigm(
     demo_feedback={"n_trials": 30},
     replay={"targets": "stream", "n_trials": 10_000},
     follows="cue",
+    live=_LIVE,
 )

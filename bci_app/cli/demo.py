@@ -10,6 +10,7 @@ import click
 
 from bci_app.cli import options
 from bci_app.cli.wording import model_lines, run_lines
+from bci_app.gui.application import participant_window
 
 if TYPE_CHECKING:
     from bci_app.gui.participant import ParticipantWindow
@@ -40,7 +41,7 @@ def demo(
     plan = Demo(name, root or Path(tempfile.mkdtemp(prefix="bci-demo-")), values, seed or 0)
     plan.calibration().check()
     with ExitStack() as stack:
-        window = None if headless else stack.enter_context(options.participant_window(monitor, windowed=True))
+        window = None if headless else stack.enter_context(participant_window(monitor, windowed=True))
         about: dict[str, Any] = {}
         request = replace(plan.calibration(), unpaced=headless)
         if PARADIGMS[name].feedback:

@@ -7,6 +7,7 @@ import click
 
 from bci_app.cli import options
 from bci_app.cli.wording import run_lines
+from bci_app.gui.application import participant_window
 
 
 @click.command()
@@ -38,7 +39,7 @@ def run(
         result = perform(request, NoScreen())
     else:
         request.check()
-        with options.participant_window(monitor, windowed) as window:
+        with participant_window(monitor, windowed) as window:
             result = perform(request, window)
     if as_json:
         options.print_json({"recording": str(result.recording), **result.content})

@@ -9,29 +9,24 @@ from typing import Any
 import click
 
 from bci_app.cli import analyse, computer, demo, info, live, models, replay, stream
+from bci_app.session.notices import forward_notices, in_words
 from drivers.errors import UserError
 
-FLOORS = ("bci_app", "paradigms", "calibration", "drivers")
 
-
-class _Notices(logging.Handler):
+class _Notices:
     """To standard error. A warning is not repeated at once, as each fold would have it."""
 
     _last = ""
 
-    def emit(self, record: logging.LogRecord) -> None:
-        text = ("Warning: " if record.levelno >= logging.WARNING else "") + self.format(record)
+    def __call__(self, level: int, text: str) -> None:
         if text != self._last:
-            click.echo(text, err=True)
+            click.echo(("Warning: " if level >= logging.WARNING else "") + text, err=True)
         self._last = text
 
 
 class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
-        handler = _Notices()
-        for floor in FLOORS:
-            logging.getLogger(floor).addHandler(handler)
-            logging.getLogger(floor).setLevel(logging.DEBUG if os.environ.get("BCI_DEBUG") else logging.INFO)
+        stop_notices = forward_notices(_Notices(), logging.DEBUG if os.environ.get("BCI_DEBUG") else logging.INFO)
         try:
             return super().invoke(ctx)
         except BrokenPipeError:
@@ -42,16 +37,13 @@ class _Commands(click.Group):
             click.echo(f"Error: {_in_words(error)}", err=True)
             ctx.exit(2)
         finally:
-            for floor in FLOORS:
-                logging.getLogger(floor).removeHandler(handler)
+            stop_notices()
 
 
 def _in_words(error: Exception) -> str:
     if isinstance(error, click.UsageError):
         return f"{error.format_message()} See: {error.ctx.command_path if error.ctx else 'bci'} --help"
-    if isinstance(error, OSError) and error.filename:
-        return f"{error.filename}: {error.strerror}."
-    return str(error)
+    return in_words(error)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})

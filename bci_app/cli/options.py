@@ -4,14 +4,11 @@ import functools
 import json
 import math
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
-
-if TYPE_CHECKING:
-    from bci_app.gui.participant import ParticipantWindow
 
 Command = Callable[..., None]
 
@@ -32,7 +29,7 @@ seed = click.option("--seed", type=click.IntRange(0), metavar="N", help="Seed fo
 seconds = click.option("--seconds", type=POSITIVE, metavar="S", help="Stop after this long.")
 unpaced = click.option("--unpaced", is_flag=True, help="Run sim or file: as fast as possible, with no window.")
 sources = click.option(
-    "--source", "sources", required=True, multiple=True, metavar="S", help="lsl:NAME, file:PATH or sim."
+    "--source", "sources", required=True, multiple=True, metavar="S", help="lsl:NAME, sim and more: see bci devices."
 )
 monitor = click.option("--monitor", default=1, metavar="N", help="The participant's monitor, counted from 1.")
 windowed = click.option("--windowed", is_flag=True, help="A window, not the full screen.")
@@ -79,17 +76,6 @@ def marker_map(command: Command) -> Command:
 
 def print_json(content: object) -> None:
     click.echo(json.dumps(content, indent=1))
-
-
-@contextmanager
-def participant_window(monitor: int, windowed: bool) -> Iterator["ParticipantWindow"]:
-    from bci_app.gui.application import application
-
-    application()
-    from bci_app.gui.participant import ParticipantWindow
-
-    with closing(ParticipantWindow(monitor, windowed)) as window:
-        yield window
 
 
 @contextmanager

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from bci_app.cli import options
+from bci_app.gui.application import participant_window
 
 
 @click.command()
@@ -53,7 +54,7 @@ def replay(
     decisions = click.get_current_context().with_resource(DecisionSpool())
     whole = True
     if show:
-        with options.participant_window(1, windowed=True) as window:
+        with participant_window(1, windowed=True) as window:
             shown, whole = replaying.show_replay(recording, model, speed or 1.0, window)
         decisions.extend(shown)
     else:

@@ -1,10 +1,15 @@
 """The process's one Qt application."""
 
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from bci_app.gui.system import window_problem
 from drivers.errors import UserError
+
+if TYPE_CHECKING:
+    from bci_app.gui.participant import ParticipantWindow
 
 
 @cache
@@ -20,3 +25,12 @@ def application() -> Any:
     QApplication.setAttribute(Qt.AA_EnableHighDpiScaling)
     QApplication.setAttribute(Qt.AA_UseHighDpiPixmaps)
     return QApplication(["bci"])
+
+
+@contextmanager
+def participant_window(monitor: int, windowed: bool) -> Iterator["ParticipantWindow"]:
+    application()
+    from bci_app.gui.participant import ParticipantWindow
+
+    with closing(ParticipantWindow(monitor, windowed)) as window:
+        yield window

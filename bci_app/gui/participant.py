@@ -35,7 +35,7 @@ class ParticipantWindow:
         size = self._screen.size()
         self.name = f"monitor {self._screen.name()} {size.width()}x{size.height()} at {1 / self._frame_s:.0f} Hz"
         self.name += ", windowed" * windowed
-        self._synced = False
+        self.synced = False
         self._surface: Surface | None = None
         self._drawn: tuple[object, ...] = ()
         self._keys: list[str] = []
@@ -43,11 +43,11 @@ class ParticipantWindow:
     def open(self) -> float:
         if self._surface is None:
             surface = GlSurface()
-            self._synced = surface.usable and self._waits_for_monitor(self._place(surface))
-            if not self._synced:
+            self.synced = surface.usable and self._waits_for_monitor(self._place(surface))
+            if not self.synced:
                 surface.destroy()
                 log.warning("No vertical sync: a timer paces the frames, so markers may lead the picture by a frame.")
-            self._surface = surface if self._synced else self._place(Surface())
+            self._surface = surface if self.synced else self._place(Surface())
         return self._frame_s
 
     def _place(self, surface: Surface) -> Surface:
@@ -84,11 +84,11 @@ class ParticipantWindow:
         """Returns whether that waited for the monitor."""
         assert self._surface is not None
         drawn = (scene, self._surface.size())
-        if not self._surface.isExposed() or not (self._synced or refresh or drawn != self._drawn):
+        if not self._surface.isExposed() or not (self.synced or refresh or drawn != self._drawn):
             return False
         self._surface.present(scene)
         self._drawn = drawn
-        return self._synced
+        return self.synced
 
     def _pass_keys(self, player: Player, clock: Clock) -> None:
         QGuiApplication.processEvents()

@@ -46,7 +46,7 @@ class Loop:
         marker_map: Mapping[str, str],
         scripted: bool,
     ) -> None:
-        self._clock = clock
+        self.clock = clock
         self._marker_map = marker_map
         self._scripted = scripted
         self.acquisitions = [
@@ -63,6 +63,7 @@ class Loop:
         self._source_events: deque[Event] = deque()
         self._stages: list[tuple[threading.Event, threading.Thread]] = []
         self.on_decision: Callable[[Decision, float], None] | None = None  # with the time on the clock
+        self.tap: deque[tuple[float, Event | Decision]] | None = None  # for an onlooker, with when each came
         self.failure: str | None = None
 
     def record(self, path: Path, run: Mapping[str, Any], overwrite: bool = False) -> None:
@@ -73,7 +74,7 @@ class Loop:
         """Returns once the first samples are there."""
         for acquisition in self.acquisitions:
             acquisition.start()
-        if not isinstance(self._clock, VirtualClock):
+        if not isinstance(self.clock, VirtualClock):
             for acquisition in self.acquisitions:
                 self._spawn(f'Reading "{acquisition.source.info.name}"', partial(self._acquire, acquisition))
             if self._decoder:
@@ -81,17 +82,17 @@ class Loop:
             if self._recorder:
                 self._spawn(_RECORDING, self._recorder.keep_writing)
                 self._spawn(_RECORDING, self._recorder.keep_syncing)
-        deadline = self._clock.now() + _FIRST_SAMPLE_S
+        deadline = self.clock.now() + _FIRST_SAMPLE_S
         while not self.n_samples and not self.failure:
-            if self._clock.now() > deadline:
+            if self.clock.now() > deadline:
                 name = self.acquisitions[0].source.info.name
                 raise UserError(f'"{name}" sent no samples in {_FIRST_SAMPLE_S:g} s. Start its acquisition.')
             self.wait(0.01)
 
     def wait(self, seconds: float) -> None:
         """Lets time pass; on virtual time, also does the threads' work."""
-        self._clock.sleep(seconds)
-        if isinstance(self._clock, VirtualClock):
+        self.clock.sleep(seconds)
+        if isinstance(self.clock, VirtualClock):
             for acquisition in self.acquisitions:
                 acquisition.pump()
             if self._recorder:
@@ -160,6 +161,8 @@ class Loop:
                 self._decoder.tell(event if self._scripted else renamed(event, self._marker_map))
         for acquisition in self.acquisitions:
             acquisition.source.notify(event)
+        if self.tap is not None:
+            self.tap.append((event.time, event))
 
     def take(self) -> tuple[list[Decision], list[Event]]:
         return (
@@ -199,3 +202,5 @@ class Loop:
         self._note(xdf.DECISIONS, self.start + decision.time, *decision.row())
         if self._scripted:
             self._decisions.append(decision)
+        if self.tap is not None:
+            self.tap.append((self.clock.now(), decision))

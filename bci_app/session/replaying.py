@@ -4,6 +4,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
@@ -58,11 +59,16 @@ class _ReplayLink:
         self._pieces: deque[tuple[list[Decision], list[Event]]] = deque()
         self.decisions: list[Decision] = []
         self.finished = False
+        self.live: dict[str, float] = {}
 
     def on_piece(self, reached: float, decisions: list[Decision]) -> bool:
         events = []
         while self._ahead and self._ahead[0].time <= reached:
             events.append(self._ahead.popleft())
+            if events[-1].marker.kind == "set":
+                name, _, value = events[-1].marker.value.partition("=")
+                with suppress(ValueError):
+                    self.live[name] = float(value)
         self.decisions += decisions
         self._pieces.append((decisions, events))
         return not self.finished
@@ -94,7 +100,7 @@ def show_replay(recording: Recording, model: Model, speed: float, screen: Screen
     paradigm = display_for(recording, model)
     next(play(recording, model, _PIECE_S))  # a model that does not fit fails before the window opens
     link, failures = _ReplayLink(recording), list[Exception]()
-    context = Context(np.random.default_rng(0), screen.open() * speed, model.classes)
+    context = Context(np.random.default_rng(0), screen.open() * speed, model.classes, live=link.live)
     settings = validated(paradigm.settings, {**(paradigm.replay or {}), "intro_s": 0})
     player = Player((paradigm.feedback or paradigm.calibration)(settings, context), link, context.frame_s)
 

@@ -21,8 +21,9 @@ from calibration.decoders import DECODERS, settings_with_model
 from calibration.model import Model, load_model
 from drivers.errors import UserError
 from drivers.files.reading import read_recording
+from drivers.markers import Event, Marker
 from drivers.onsets import with_onsets
-from drivers.settings import share_out
+from drivers.settings import share_out, validated
 from paradigms import PARADIGMS
 from paradigms.stage.player import Player
 from paradigms.stage.script import Context, Findings
@@ -46,6 +47,7 @@ class RunRequest:
     unpaced: bool = False
     limit_s: float | None = None
     publish: bool = False  # decisions over LSL
+    bad_channels: Sequence[str] = ()  # training leaves these out
 
     def check(self) -> tuple[Model | None, dict[str, Any]]:
         """The model as it will run, and the settings by section. Finds the mistakes that need no source."""
@@ -113,6 +115,7 @@ class Run:
             "participant": request.participant,
             "model": model.decoder if model else None,
             "source_marker_map": source_map,
+            "bad_channels": list(request.bad_channels),
             "frame_s": self.context.frame_s,
             "marker_delay_s": self.player.display_delay_s,
             **({"onset": onset} if onset else {}),
@@ -121,6 +124,14 @@ class Run:
             card = open_sound_card(stack, bool(self._about["simulated"]), headless, request.unpaced)
             self._about["sound"] = {"device": card.name, "delay_s": card.delay_s} if card else None
             self.player.speaker = card or self.player.speaker
+
+    def adjust(self, name: str, value: float) -> None:
+        """Changes one of the paradigm's live settings, and records when. From any thread."""
+        if name not in self._paradigm.live:
+            raise UserError(f"The setting {name} cannot change during a run.")
+        validated(type(self._settings), {name: value})
+        self.context.live[name] = value
+        self.loop.mark(Event(self._clock.now(), Marker("set", f"{name}={value!r}")))
 
     def play(self) -> RunResult:
         request = self._request

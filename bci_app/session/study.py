@@ -47,12 +47,16 @@ def read_json(path: Path) -> dict[str, Any]:
     return content
 
 
+def participant_folder(root: Path, participant: str) -> Path:
+    check_name(participant, "participant ID")
+    return root / f"sub-{participant}"
+
+
 def session_folder(root: Path, participant: str, session: str | None = None) -> Path:
     """Today's session, unless one is named."""
     session = session or date.today().strftime("%Y%m%d")
-    check_name(participant, "participant ID")
     check_name(session, "session name")
-    return root / f"sub-{participant}" / f"ses-{session}"
+    return participant_folder(root, participant) / f"ses-{session}"
 
 
 def new_run_folder(session: Path, paradigm: str) -> Path:

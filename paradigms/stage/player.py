@@ -47,6 +47,7 @@ class Player:
         self._last_stamp = -math.inf
         self.speaker: Speaker = Silence()
         self.display_delay_s = 0.0  # from the flip to the light
+        self.scene: Scene = ()  # the newest
         self.paused = False
         self.ending: str | None = None  # why the run is over
         self.n_frames = self.n_late = 0
@@ -84,7 +85,8 @@ class Player:
         trouble = self._link.watch()
         self._hold(self.paused or trouble is not None)
         if self._held:
-            return card("One moment", trouble, "Esc: stop") if trouble else _PAUSED
+            self.scene = card("One moment", trouble, "Esc: stop") if trouble else _PAUSED
+            return self.scene
         self._inputs.decisions += decisions
         self._inputs.events += [Event(event.time - self._link.start, event.marker) for event in events]
         if self._inputs.interrupted or (not self._fresh and self._is_over()):
@@ -93,7 +95,8 @@ class Player:
             except StopIteration:
                 self.ending = "completed"
                 return None
-        return self._show.scene
+        self.scene = self._show.scene
+        return self.scene
 
     def _is_over(self) -> bool:
         return self._frames_left <= 0 or (self._show.until is not None and self._show.until(self._inputs))

@@ -63,6 +63,7 @@ class Context:
     classes: tuple[str, ...] = ()  # the model's
     onset: str = "trigger"  # where movement onsets come from
     streams: Sequence[StreamInfo] = ()
+    live: dict[str, float] = field(default_factory=dict)  # settings that were changed during the run
     progress: float = 0.0
     summary: str = ""
     results: dict[str, Any] = field(default_factory=dict)
@@ -100,3 +101,4 @@ class Paradigm:
     onsets: Callable[[Any], str | None] | None = None
     # For a paradigm that measures the set-up: its markers are never moved, and this reads the result.
     measure: Callable[[Any, Recording], Findings] | None = None
+    live: tuple[str, ...] = ()  # the numeric settings that may change during feedback; see `Context.live`
