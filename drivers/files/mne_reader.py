@@ -9,6 +9,7 @@ import warnings
 from bisect import bisect_left
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import mne
@@ -26,6 +27,7 @@ log = logging.getLogger(__name__)
 
 _SIGNS_OF_DAMAGE = ("does not match the file size", "Invalid tag", "truncated")
 _CUT_SHORT = "%s is cut short; what is whole is used."
+_GDF_CUES = ("769", "770", "771", "772")  # these last as long as the arrow shows, not as long as the imagery
 _NIRS = ("fnirs", "hbo", "hbr")
 
 
@@ -131,6 +133,8 @@ def read_with_mne(path: Path, settings: FileSettings) -> Recording:
         Event(float(note["onset"] - raw.first_time), Marker.parse(note["description"]), float(note["duration"]))
         for note in raw.annotations
     ]
+    if path.suffix.lower() == ".gdf":
+        events = [replace(event, duration=0.0) if event.marker.kind in _GDF_CUES else event for event in events]
     if lines := [i for i, kind in enumerate(kinds) if kind == "stim"]:
         # Above its 16 trigger bits, BioSemi's Status tells of the amplifier.
         events += _triggers(pieces(lines), info.rate, 0xFFFF if path.suffix.lower() == ".bdf" else -1)

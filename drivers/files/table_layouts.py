@@ -43,7 +43,7 @@ def layout_of(table: Table) -> Layout:
 
 
 def _by_header(table: Table, unit: str) -> Layout:
-    layout, names = Layout(), [name.lower() for name in table.header]
+    layout, names = Layout(), [name.lower().partition(" (")[0] for name in table.header]
     if _MUSE.issubset(names) and any(name.startswith("timestamp") for name in names):
         unit, layout.usual_rates = "uV", (256.0, 220.0, 500.0)
     if {"eeg 8", "validation indicator"}.issubset(names):

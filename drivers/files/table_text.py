@@ -18,6 +18,7 @@ MAX_LINE = 2**18
 _HEAD_LINES = 100
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _UNIT = re.compile(r"[(\[]?([uµμm]?V|m?s|units?)[)\]]?")
+_COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]))")  # but not a spreadsheet's #DIV/0!
 _NUMBER = re.compile(r"[-+−]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|nan", re.IGNORECASE)
 
 
@@ -32,7 +33,7 @@ def _lines(path: Path) -> Iterator[tuple[int, str]]:
             if len(line) == MAX_LINE:
                 raise UserError(f"Line {number} of {path} is over {MAX_LINE:,} characters. Give each sample a row.")
             if line.strip(' \t\n,;|"\0\x1a\xa0'):
-                yield number, line
+                yield number, line.replace("\xa0", " ")
 
 
 def _cells(line: str, separator: str) -> list[str]:
@@ -67,7 +68,7 @@ class Table:
         """Each sample's line number and cells. A last line that was cut is left out, with a warning if `tell`."""
         width, short, ended = len(self.example), None, True
         for number, line in _lines(self.path):
-            if number < self.first_line or line.lstrip().startswith(("%", "#")):
+            if number < self.first_line or _COMMENT.match(line):
                 continue
             if short:
                 raise UserError(f"Line {short} of {self.path} has fewer than the {width} columns of the others.")
@@ -100,7 +101,7 @@ def open_table(path: Path) -> Table:
     else:
         separator = ","
     rows = [_cells(line, separator) for _, line in head]
-    data = [i for i, cells in enumerate(rows) if _is_data(cells) and not cells[0].startswith(("%", "#"))]
+    data = [i for i, cells in enumerate(rows) if _is_data(cells) and not _COMMENT.match(cells[0])]
     if not data:
         raise UserError(f"{path} is not a table of samples: its first {_HEAD_LINES} lines hold no row of numbers.")
     widths = sorted(len(rows[i]) for i in data)

@@ -94,7 +94,11 @@ class _Stretch:
     def add(self, stamps: Array) -> None:
         steps = self.n + np.arange(len(stamps))
         errors = stamps - self.origin - steps / self.rate
-        self.n, self.total, self.moment = self.n + len(stamps), self.total + errors.sum(), self.moment + errors @ steps
+        self.n, self.total, self.moment = (
+            self.n + len(stamps),
+            self.total + errors.sum(),
+            self.moment + float(errors @ steps),
+        )
 
     def line(self) -> tuple[float, float]:
         """The first sample's time, and the period."""

@@ -61,3 +61,8 @@ def test_a_counter_shows_lost_samples(tmp_path):
     recording = read(tmp_path, head + "254, 1.0\n255, 1.0\n0, 1.0\n3, 1.0\n")
     assert recording.marker_counts() == {"loss/2": 1}
     assert np.allclose(recording.load().times * 250, [0, 1, 2, 5])
+
+
+def test_a_spreadsheets_error_is_no_comment(tmp_path):
+    with pytest.raises(UserError, match="Line 3"):
+        read(tmp_path, "C3,C4\n1,2\n#DIV/0!,4\n5,6\n", rate_hz=100)
