@@ -2,14 +2,16 @@
 
 import numpy as np
 
+from drivers.markers import END, Marker
 from drivers.simulation.activity import Activity, SimSettings
 from drivers.simulation.head import Head
-from drivers.simulation.processes import Bumps, ShapedNoise
+from drivers.simulation.processes import Bumps, Level, ShapedNoise
 from drivers.streams import Array
 
 _N_DIPOLES = 48
 _PINK_UV, _ALPHA_UV, _BLINK_UV, _HUM_UV, _OFFSET_UV, _AMPLIFIER_UV = 12.0, 8.0, 120.0, 3.0, 300.0, 1.5
 _BLINK_WIDTH_S = 0.06
+_CLOSED_ALPHA, _CLOSING_S = 2.5, 0.4  # times the amplitude with the eyes open, and how fast it gets there
 
 
 class Background(Activity):
@@ -23,6 +25,7 @@ class Background(Activity):
         self._pink_patterns = _PINK_UV * head.scattered(_N_DIPOLES, traits)
         self._alpha = ShapedNoise.rhythm((alpha_hz - 1, alpha_hz + 1), 2, rate, alpha_rng)
         self._alpha_patterns = _ALPHA_UV * head.under(["PO3", "PO4"], 0.6)
+        self._alpha_gain = Level(np.ones(1), _CLOSING_S)
         self._offsets = rng.normal(0, _OFFSET_UV, n_channels)
         # An amplifier's anti-aliasing filter removes hum that its rate cannot carry.
         self._hum = _HUM_UV * rng.uniform(0.3, 1.7, n_channels) * (settings.mains_hz < rate / 2)
@@ -35,13 +38,17 @@ class Background(Activity):
         per_minute = self._settings.blinks_per_minute
         return self._blink_rng.gamma(2, 30 / per_minute) if per_minute else np.inf
 
+    def react(self, time: float, marker: Marker) -> None:
+        if marker.kind == "state" or marker == END:
+            self._alpha_gain.aim(time, np.array([_CLOSED_ALPHA if marker.value == "closed" else 1.0]))
+
     def render(self, times: Array) -> Array:
         while self._next_blink < times[-1] + 1:
             self._blinks.add(self._next_blink, _BLINK_WIDTH_S, self._blink_pattern)
             self._next_blink += self._blink_interval()
         return (
             self._pink.take(len(times)) @ self._pink_patterns
-            + self._alpha.take(len(times)) @ self._alpha_patterns
+            + (self._alpha.take(len(times)) * self._alpha_gain.at(times)) @ self._alpha_patterns
             + self._blinks.at(times)
             + np.outer(np.sin(2 * np.pi * self._settings.mains_hz * times), self._hum)
             + self._noise_rng.normal(self._offsets, _AMPLIFIER_UV, (len(times), len(self._offsets)))

@@ -1,0 +1,148 @@
+"""Whether each electrode gives usable EEG, and whether alpha rises when the eyes close."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from drivers.streams import Array
+
+State = Literal["good", "flat", "railed", "hum", "noisy", "bridged"]
+
+FLAT_UV = 0.5
+RAILED_SHARE = 0.1
+RAILED_UV = 3000.0  # a constant beyond this is an amplifier's limit rather than a dead input
+HUM_UV = 50.0
+NOISY_UV = 100.0  # 2-40 Hz
+NOISY_FAST_UV = 25.0  # 20-40 Hz
+BRIDGED_UV, BRIDGED_SHARE = 0.7, 0.05  # of the difference between two channels; both must hold
+ALPHA_RATIO = 1.5
+
+_EEG_HZ, _FAST_HZ, _ALPHA_HZ = (2, 40), (20, 40), (8, 13)
+_MAINS_HZ = (50, 60)
+_MOST_SECONDS = 60  # of a longer signal, these many are taken, evenly spread
+
+
+class Quality(NamedTuple):
+    channel: str
+    state: State
+    reason: str
+
+
+def _seconds(samples: Array, rate: float) -> Array:
+    """(n_seconds, n_times, n_channels); a shorter signal is one piece."""
+    size = min(max(round(rate), 2), len(samples))
+    starts = np.linspace(0, len(samples) - size, min(len(samples) // size, _MOST_SECONDS)).astype(int)
+    return np.stack([samples[start : start + size] for start in starts]).astype(float)
+
+
+def _transformed(pieces: Array, rate: float) -> tuple[Array, Array]:
+    """Frequencies, and Fourier coefficients whose squares add up to the power. Missing values count as the mean."""
+    known, size = np.isfinite(pieces), pieces.shape[1]
+    means = np.where(known, pieces, 0).sum(axis=1, keepdims=True) / np.maximum(known.sum(axis=1, keepdims=True), 1)
+    centred, ramp = np.where(known, pieces - means, 0), np.linspace(-1, 1, size)[:, None]
+    centred -= ramp * (ramp * centred).sum(axis=1, keepdims=True) / (ramp**2).sum()
+    window = np.hanning(size + 2)[1:-1, None]
+    scale = np.sqrt(2 / size / (window**2).sum())
+    return np.fft.rfftfreq(size, 1 / rate), np.fft.rfft(centred * window, axis=1) * scale
+
+
+def _within(frequencies: Array, band_hz: tuple[float, float]) -> Array:
+    return (frequencies >= band_hz[0] - 0.1) & (frequencies <= band_hz[1] + 0.1)
+
+
+def _amplitude(frequencies: Array, coefficients: Array, band_hz: tuple[float, float]) -> Array:
+    """Each channel's RMS in its median second, so that a blink or a knock does not count."""
+    return np.sqrt(np.median((np.abs(coefficients[:, _within(frequencies, band_hz)]) ** 2).sum(axis=1), axis=0))
+
+
+def spectrum(samples: Array, rate: float) -> tuple[Array, Array]:
+    """Frequencies, and (n_frequencies, n_channels) µV²/Hz."""
+    pieces = _seconds(samples, rate)
+    frequencies, coefficients = _transformed(pieces, rate)
+    return frequencies, (np.abs(coefficients) ** 2).mean(axis=0) * pieces.shape[1] / rate
+
+
+def _bridges(coefficients: Array) -> tuple[Array, Array]:
+    """For each channel, the one that it differs least from in the median second, and the RMS of that difference."""
+    distances = []
+    for second in coefficients[:: max(len(coefficients) // 8, 1)]:
+        products = (second.conj().T @ second).real
+        distances.append(np.diag(products) + np.diag(products)[:, None] - 2 * products)
+    distance = np.sqrt(np.maximum(np.median(distances, axis=0), 0))
+    np.fill_diagonal(distance, np.inf)
+    return distance.argmin(axis=1), distance.min(axis=1)
+
+
+def _stuck(values: Array) -> tuple[State, str] | None:
+    known = values[np.isfinite(values)]
+    if len(known) <= values.size / 2:
+        return "flat", "Most of its values are missing. Check the connection to the amplifier."
+    low, high = known.min(), known.max()
+    limits = [limit for limit in {low, high} if abs(limit) >= RAILED_UV or high - low > NOISY_UV]
+    share = sum((known == limit).sum() - 1 for limit in limits) / len(known)
+    if share >= RAILED_SHARE:
+        return "railed", f"At the amplifier's limit {share:.0%} of the time. Seat it again; check the reference."
+    return None
+
+
+def assess(samples: Array, rate: float, channels: Sequence[str]) -> list[Quality]:
+    """`samples` is (n_times, n_channels) of unfiltered EEG in microvolts: a few seconds, or a whole run."""
+    if len(samples) < 2:
+        return [Quality(name, "flat", "No samples have come.") for name in channels]
+    if not channels:
+        return []
+    pieces = _seconds(samples, rate)
+    frequencies, coefficients = _transformed(pieces, rate)
+    size, fast = (_amplitude(frequencies, coefficients, band) for band in (_EEG_HZ, _FAST_HZ))
+    hums = np.array([_amplitude(frequencies, coefficients, (hz - 1, hz + 1)) for hz in _MAINS_HZ])
+    partners, distances = _bridges(coefficients[:, _within(frequencies, _EEG_HZ)])
+
+    def judged(i: int) -> tuple[State, str]:
+        if stuck := _stuck(pieces[:, :, i]):
+            return stuck
+        if size[i] < FLAT_UV:
+            return "flat", f"Only {size[i]:.1f} µV. It is unplugged, switched off, or the reference."
+        if (hum := hums[:, i].max()) > max(HUM_UV, size[i]):
+            return "hum", f"{hum:.0f} µV of mains hum at {_MAINS_HZ[hums[:, i].argmax()]} Hz. Improve its contact."
+        if size[i] > NOISY_UV:
+            return "noisy", f"{size[i]:.0f} µV, too large for EEG. It is loose, or moving."
+        if fast[i] > NOISY_FAST_UV:
+            return "noisy", f"{fast[i]:.0f} µV at 20-40 Hz. Relax jaw and neck, or improve its contact."
+        if distances[i] < min(BRIDGED_UV, BRIDGED_SHARE * size[i]):
+            return "bridged", f"The same signal as {channels[partners[i]]}. Gel or sweat may join them."
+        return "good", f"{size[i]:.0f} µV, like EEG."
+
+    return [Quality(name, *judged(i)) for i, name in enumerate(channels)]
+
+
+@dataclass(frozen=True)
+class AlphaCheck:
+    ratios: dict[str, float]  # by channel: alpha power with the eyes closed over that with them open
+    rises: bool
+    verdict: str
+
+
+def compare_alpha(eyes_open: Array, eyes_closed: Array, rate: float, channels: Sequence[str]) -> AlphaCheck:
+    """Judged by the best quarter of the channels, as alpha is local.
+
+    Only a rise beyond that of the neighbouring bands counts, so that a cap which slips does not pass.
+    """
+    if not channels or min(len(eyes_open), len(eyes_closed)) < 3 * rate:
+        return AlphaCheck({}, False, "Too little signal came to compare. Try again.")
+    powers = []
+    for samples in (eyes_open, eyes_closed):
+        transformed = _transformed(_seconds(samples, rate), rate)
+        powers.append([_amplitude(*transformed, band) ** 2 for band in (_ALPHA_HZ, (3, 6), (15, 30))])
+    before, after = np.maximum(powers, (FLAT_UV / 5) ** 2)
+    alpha, below, above = after / before
+    own = alpha / np.maximum(np.sqrt(below * above), 1)
+    best = np.argsort(-own)[: max(len(channels) // 4, 1)]
+    rises, names = bool(np.median(own[best]) >= ALPHA_RATIO), ", ".join(channels[i] for i in best[:3])
+    verdict = (
+        f"Alpha is {np.median(alpha[best]):.1f} times as strong with the eyes closed, most at {names}: this is EEG."
+        if rises
+        else "Alpha did not clearly rise. Check the contacts at the back of the head; some people have little alpha."
+    )
+    return AlphaCheck(dict(zip(channels, alpha.tolist(), strict=True)), rises, verdict)
