@@ -15,6 +15,8 @@ def no_sound(monkeypatch):
 
 
 class Window:
+    name = "stand-in"
+
     def open(self):
         return NoScreen.FRAME_S
 
