@@ -12,6 +12,8 @@ PARADIGMS: Registry[Paradigm] = Registry(
         "oddball": "paradigms.oddball:PARADIGM",
         "readiness": "paradigms.readiness:PARADIGM",
         "speller": "paradigms.speller:PARADIGM",
+        "break": "paradigms.interludes:BREAK",
+        "questionnaire": "paradigms.interludes:QUESTIONNAIRE",
         "timing": "paradigms.timing:PARADIGM",
     },
 )

@@ -8,7 +8,8 @@ from typing import Any
 
 import click
 
-from bci_app.cli import analyse, computer, demo, info, live, models, replay, stream
+from bci_app.cli import analyse, computer, demo, export, info, live, models, protocol, replay, stream
+from bci_app.gui.application import application
 from bci_app.session.notices import forward_notices, in_words
 from drivers.errors import UserError
 
@@ -46,21 +47,36 @@ def _in_words(error: Exception) -> str:
     return in_words(error)
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.group(
+    cls=_Commands,
+    invoke_without_command=True,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
 @click.version_option(package_name="bci-app")
-def bci() -> None:
-    """A real-time closed-loop brain-computer interface. Start with: bci demo"""
+@click.pass_context
+def bci(context: click.Context) -> None:
+    """A real-time closed-loop brain-computer interface.
+
+    Without a command it opens the experimenter's console. To see it at work: bci demo
+    """
+    if context.invoked_subcommand is None:
+        application()
+        from bci_app.gui.console.window import run_console
+
+        run_console()
 
 
 for _command in (
     demo.demo,
     live.run,
+    protocol.protocol,
     models.train,
     replay.replay,
     models.evaluate,
     analyse.analyse,
     live.decode,
     stream.stream,
+    export.export,
     info.info,
     computer.devices,
     computer.doctor,
@@ -73,7 +89,8 @@ def main() -> None:
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
     # Being told to terminate closes the recording as Ctrl-C does.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, signal.default_int_handler)
     for output in (sys.stdout, sys.stderr):
         if hasattr(output, "reconfigure"):
             output.reconfigure(errors="replace", line_buffering=True)

@@ -1,0 +1,90 @@
+"""`bci protocol`."""
+
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from bci_app.cli import options
+from bci_app.cli.wording import model_lines, run_lines
+from bci_app.gui.application import participant_window
+
+if TYPE_CHECKING:
+    from bci_app.gui.participant import ParticipantWindow
+    from bci_app.session.run import RunRequest
+    from calibration.training import Job
+
+
+@click.command()
+@click.argument("name", metavar="FILE|NAME")
+@options.sources
+@click.option("--participant", required=True, metavar="ID", help="Whose session this is.")
+@click.option("--root", type=options.PATH, metavar="DIR", help="The study folder; ~/bci-study by default.")
+@click.option("--session", metavar="NAME", help="By default one just left unfinished, else today's date.")
+@options.monitor
+@options.windowed
+@click.option("--headless", is_flag=True, help="No window.")
+@options.unpaced
+@options.settings
+def protocol(name: str, root: Path | None, monitor: int, windowed: bool, headless: bool, **asked: Any) -> None:
+    """A whole session, or the rest of an interrupted one.
+
+    NAME is one of the examples; a wrong one lists them. Settings given here are the sources'.
+    """
+    from bci_app.session.protocol import Progress, examples, load_protocol
+    from bci_app.session.run import RunRequest
+    from bci_app.session.study import default_root
+    from calibration.training import Job
+    from drivers.errors import UserError, listed
+
+    path = Path(name) if Path(name).is_file() else examples().get(name)
+    if path is None:
+        raise UserError(f'There is no file or example "{name}". The examples are {listed(examples(), 40)}.')
+    plan = load_protocol(path)
+    base = RunRequest("", **asked, root=root or default_root(), publish=not asked["unpaced"])
+    progress = Progress(plan, base.root, base.participant, base.session)
+    if progress.next:
+        click.echo(f"Resuming the session {progress.session}.")
+    work = progress.work(base)
+    with ExitStack() as stack:
+        window = None if headless or base.unpaced else stack.enter_context(participant_window(monitor, windowed))
+        while (index := progress.next) is not None:
+            click.echo(f"Step {index + 1} of {len(plan.steps)}: {plan.steps[index].title}")
+            made = _train(work, base, window) if isinstance(work, Job) else _run(work, window)
+            if made is None:
+                click.echo(f"Stopped. To resume at step {index + 1}, run this again with --session {progress.session}")
+                return
+            progress.finish(made)
+            if progress.next is not None:
+                work = progress.work(base)
+    click.echo(f'The session {progress.session} has finished "{plan.name}".')
+
+
+def _run(request: "RunRequest", window: "ParticipantWindow | None") -> Path | None:
+    from bci_app.session.run import perform
+    from bci_app.session.screen import NoScreen
+
+    result = perform(request, window or NoScreen())
+    click.echo("\n".join([*run_lines(result.content), f"Saved as {result.recording}"]))
+    return result.folder if result.content["ending"] == "completed" else None
+
+
+def _train(job: "Job", base: "RunRequest", window: "ParticipantWindow | None") -> Path | None:
+    from bci_app.session.background import Background
+    from bci_app.session.catalogue import new_model_path
+    from calibration.training import train
+    from paradigms.stage.shapes import card
+
+    if window:
+        with closing(Background(train, job)) as training:
+            if not window.show_until(card("One moment", "The computer learns from your signals."), training.done):
+                return None
+            model = training.result()
+    else:
+        with options.progress_bar("Training") as bar:
+            model = train(job, bar)
+    path = new_model_path(base.root, base.participant, job.decoder)
+    model.save(path)
+    click.echo("\n".join([*model_lines(model), f"Saved as {path}"]))
+    return path
