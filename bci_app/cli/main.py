@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from bci_app.cli import analyse, computer, demo, export, info, live, models, protocol, replay, stream
+from bci_app.cli import analyse, computer, demo, export, info, live, models, protocol, replay, report, stream
 from bci_app.gui.application import application
 from bci_app.session.notices import forward_notices, in_words
 from drivers.errors import UserError
@@ -74,6 +74,7 @@ for _command in (
     replay.replay,
     models.evaluate,
     analyse.analyse,
+    report.report,
     live.decode,
     stream.stream,
     export.export,

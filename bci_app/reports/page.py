@@ -2,6 +2,7 @@
 
 import base64
 import io
+import logging
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -10,6 +11,10 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib import rc_context
 from matplotlib.figure import Figure
+
+from bci_app.session.notices import in_words
+
+log = logging.getLogger(__name__)
 
 _WIDTH_IN = 9.0
 _DPI = 150
@@ -29,6 +34,19 @@ class Page:
 
     def section(self, heading: str) -> None:
         self._blocks.append({"kind": "section", "text": heading})
+
+    @contextmanager
+    def attempt(self, heading: str) -> Iterator[None]:
+        """A section that says why it cannot be made, instead of losing the page."""
+        self.section(heading)
+        try:
+            yield
+        except Exception as error:
+            log.debug("The section %s failed.", heading, exc_info=True)
+            self.text(f"Not shown. {in_words(error)}")
+
+    def verdict(self, first: str, *more: str) -> None:
+        self._blocks.append({"kind": "verdict", "text": first, "more": more})
 
     def text(self, paragraph: str) -> None:
         self._blocks.append({"kind": "text", "text": paragraph})

@@ -19,7 +19,7 @@ def can_map(channels: Sequence[str]) -> bool:
     return int(np.isfinite(positions(channels)[:, 0]).sum()) >= _LEAST_SITES
 
 
-def draw_scalp(axes: Axes, values: Array, channels: Sequence[str], title: str, unit: str) -> None:
+def draw_scalp(axes: Axes, values: Array, channels: Sequence[str], title: str, unit: str | None) -> None:
     """Seen from above, nose up; the outline is the head's equator. Unknown sites are left out."""
     sites = positions(channels) / HEAD_RADIUS_M
     known = np.isfinite(sites[:, 0])
@@ -42,4 +42,5 @@ def draw_scalp(axes: Axes, values: Array, channels: Sequence[str], title: str, u
             axes.annotate(name, place, (0, 3), textcoords="offset points", ha="center", fontsize=7)
     axes.set(title=title, xlim=(-edge - 0.15, edge + 0.15), ylim=(-edge - 0.15, edge + 0.15))
     axes.set_axis_off()
-    axes.figure.colorbar(image, ax=axes, label=unit, shrink=0.7)
+    if unit is not None:
+        axes.figure.colorbar(image, ax=axes, label=unit, shrink=0.7)
