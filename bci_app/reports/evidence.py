@@ -21,6 +21,7 @@ from calibration.training import Job, evaluate, short_name
 from drivers.errors import UserError, listed
 from drivers.files.reading import read_recording
 from drivers.streams import Array
+from paradigms import PARADIGMS
 
 _HIGHEST_RATE_HZ = 256.0
 
@@ -109,16 +110,17 @@ class Evidence:
             raise UserError(f"No marker like {task.example} says what was meant. Markers can be renamed with --map.")
         outcomes = [Outcome(self.recording, model, decisions_of(self.recording, model))]
         how = f"Replayed with {'its own' if self._own_model else 'the given'} {model.decoder} model"
-        if (
-            not self._own_model and self.path.name in {Path(name).name for name in model.trained_on} - {study.RECORDING}
-        ) or short_name(self.path.resolve()) in model.trained_on:
+        # All our own recordings share one name, so their folder counts too.
+        name = short_name(self.path) if self.path.name == study.RECORDING else self.path.name
+        if not self._own_model and any(trained.endswith(name) for trained in model.trained_on):
             how += " (it was trained on a file of this name; if that is this one, the figures flatter it)"
         return Decoded(how, task.score(outcomes), outcomes)
 
     def _cross_validated(self) -> Decoded:
-        """With the first decoder in the list that finds its labels here."""
-        for name in DECODERS.names():
-            if DECODERS[name].task.labelled(self.recording):
+        """With its paradigm's decoder, or else that of the first paradigm whose labels are here."""
+        known = PARADIGMS.names()
+        for name in (PARADIGMS[p].decoder for p in (self.recording.run.get("paradigm"), *known) if p in known):
+            if name and DECODERS[name].task.labelled(self.recording):
                 found = evaluate(Job(name, [self.path], marker_map=self._marker_map))
                 return Decoded(f"Cross-validated with {name} in chronological blocks", found.pooled, found.outcomes)
         found_markers = listed(self.recording.marker_counts()) or "none"

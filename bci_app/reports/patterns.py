@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from typing import Any
 
 import numpy as np
 from matplotlib import rc_context
@@ -45,11 +46,12 @@ def draw_maps(figure: Figure, maps: Maps, channels: tuple[str, ...], unit: str) 
     """On one colour scale, so that they can be compared."""
     limit = max(float(np.abs(values).max()) for _, values in maps) or 1.0
     n_rows, n_columns = -(-len(maps) // _IN_A_ROW), min(len(maps), _IN_A_ROW)
-    heads = [figure.add_subplot(n_rows, n_columns, i + 1) for i in range(len(maps))]
+    grid = figure.add_gridspec(n_rows, n_columns + 1, width_ratios=[1] * n_columns + [0.06])
+    heads = [figure.add_subplot(grid[divmod(i, n_columns)]) for i in range(len(maps))]
     for axes, (title, values) in zip(heads, maps, strict=True):
         draw_scalp(axes, values, channels, title, None)
         axes.images[0].set_clim(-limit, limit)
-    figure.colorbar(heads[0].images[0], ax=heads, label=unit, shrink=0.7, pad=0.02)
+    figure.colorbar(heads[0].images[0], cax=figure.add_subplot(grid[:, -1]), label=unit)
 
 
 def write_patterns(page: Page, model: Model) -> None:
@@ -68,8 +70,8 @@ def patterns_png(model: Model) -> bytes | None:
     if not maps or not can_map(model.channels):
         return None
     shown = [maps[i] for i in np.linspace(0, len(maps) - 1, min(len(maps), _IN_A_ROW)).round().astype(int)]
-    style = dict.fromkeys(("text.color", "axes.labelcolor", "axes.edgecolor", "ytick.color"), _LIGHT)
-    with rc_context({**style, "font.size": 10, "text.parse_math": False}), warnings.catch_warnings():  # type: ignore[arg-type]
+    style: dict[Any, Any] = dict.fromkeys(("text.color", "axes.labelcolor", "axes.edgecolor", "ytick.color"), _LIGHT)
+    with rc_context({**style, "font.size": 10, "text.parse_math": False}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure, png = Figure((10, 2), layout="constrained"), io.BytesIO()
         draw_maps(figure, shown, model.channels, unit)

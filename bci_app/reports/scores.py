@@ -42,8 +42,8 @@ def rates(figures: Figures) -> list[list[str]]:
     """A row under RATE_HEADER for each accuracy, AUC and hit rate."""
     rows, bound = [], figures.get("chance_bound")
     if "accuracy" in figures and (n := figures.get("n_trials")):
-        accuracy = figures["accuracy"]
-        rows.append(_row("Accuracy", accuracy, f"{n} trials", accuracy_interval(round(accuracy * n), n), bound))
+        accuracy, noun = figures["accuracy"], "selections" if {"n_selections", "auc"} & set(figures) else "trials"
+        rows.append(_row("Accuracy", accuracy, f"{n} {noun}", accuracy_interval(round(accuracy * n), n), bound))
     if "auc" in figures and (n_targets := figures.get("n_targets")):
         n = figures.get("n_epochs") or n_targets + figures["n_nontargets"]
         interval = _auc_interval(figures["auc"], n_targets, n - n_targets)

@@ -29,10 +29,13 @@ def _witnesses(evidence: Evidence) -> Iterator[tuple[str, Run]]:
     for kind in ("eog", "emg"):
         found = [(kind.upper(), r, r.info.of_type(kind)) for r in (main, *main.others) if r.info.of_type(kind)]
         if not found and kind == "eog" and (near := tuple(c for c in main.info.channels if c in _NEAR_THE_EYES)):
-            found = [("Forehead EEG, standing in for EOG", main, near)]
+            found = [("Forehead EEG for want of EOG", main, near)]
         for name, recording, channels in found:
             marked = replace(recording, events=main.events)
-            yield f"{name} ({listed(channels)})", load_run(name, marked, channels, recording.info.rate)
+            yield (
+                name if channels == (name,) else f"{name} ({listed(channels)})",
+                load_run(name, marked, channels, recording.info.rate),
+            )
 
 
 def _features(
@@ -106,7 +109,7 @@ def write_control(page: Page, evidence: Evidence) -> None:
     if suspects:
         page.text(
             f"Better than guessing alone: {listed(suspects)}. Eyes or muscles may explain part of the result, "
-            "though these channels also pick up some EEG."
+            "though channels on the head also pick up some EEG."
         )
     else:
         page.text("None of these channels alone does better than guessing. With few trials, that rules out little.")

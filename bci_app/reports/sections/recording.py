@@ -27,7 +27,7 @@ def write_quality(page: Page, evidence: Evidence) -> None:
     channels, columns = info.of_type("eeg"), np.array(info.types) == "eeg"
     if not channels:
         raise UserError("The recording has no EEG channel.")
-    pieces, reasons, power = _pieces(evidence), {}, []
+    pieces, reasons, power = _pieces(evidence), dict[tuple[str, str], str](), []
     states = {name: Counter[str]() for name in channels}
     for piece in pieces:
         eeg = piece[:, columns].astype(float)
