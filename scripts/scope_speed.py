@@ -40,9 +40,8 @@ def main(n_channels: int) -> None:
         QTimer.singleShot(seconds * 1000, application.quit)
         application.exec()
     n_frames, seconds_used = scope.n_frames - n_frames, time.process_time() - used
-    print(
-        f"{n_frames / (time.monotonic() - began):.1f} frames a second, {seconds_used / n_frames * 1e3:.1f} ms of CPU each"
-    )
+    rate = n_frames / (time.monotonic() - began)
+    print(f"{rate:.1f} frames a second, {seconds_used / n_frames * 1e3:.1f} ms of CPU each")
 
 
 if __name__ == "__main__":

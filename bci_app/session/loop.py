@@ -23,6 +23,7 @@ from drivers.errors import UserError
 from drivers.files import xdf_format as xdf
 from drivers.markers import LOSS_KINDS, Event, Marker, renamed
 from drivers.source import Source
+from paradigms.stage.shapes import Scene
 
 log = logging.getLogger(__name__)
 
@@ -163,6 +164,10 @@ class Loop:
             acquisition.source.notify(event)
         if self.tap is not None:
             self.tap.append((event.time, event))
+
+    def note_scene(self, time: float, scene: Scene) -> None:
+        if self._recorder:
+            self._recorder.note_scene(time, scene)
 
     def take(self) -> tuple[list[Decision], list[Event]]:
         return (

@@ -1,18 +1,21 @@
 """Writes a run to XDF, on a thread that waits for neither the decoder nor the screen."""
 
 import logging
+import math
 import threading
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from bci_app.session import scene_track
 from calibration.decisions import COLUMNS
 from drivers.acquisition import Acquisition
 from drivers.files import xdf_format as xdf
 from drivers.files.xdf_writer import XdfWriter
 from drivers.markers import Event, Marker
 from drivers.ring import RingReader
+from paradigms.stage.shapes import Scene
 
 log = logging.getLogger(__name__)
 
@@ -24,6 +27,7 @@ _TEXT_STREAMS = {
     xdf.SOURCE_MARKERS: ("SourceMarkers", ("marker",)),
     xdf.DECISIONS: ("Decisions", COLUMNS),
     xdf.ARRIVALS: ("Arrivals", ("ordinal", "n_samples")),
+    xdf.SCENES: ("Scenes", scene_track.COLUMNS),
 }
 
 
@@ -41,6 +45,9 @@ class Recorder:
         self._signals = {self._writer.add_signal(a.source.info): RingReader(a.ring) for a in acquisitions}
         self._texts: dict[str, int] = {}
         self._queues = {name: deque[tuple[float, Sequence[str]]]() for name in _TEXT_STREAMS}
+        self._scenes: deque[tuple[float, Scene]] = deque()
+        self._encoder: scene_track.SceneEncoder | None = scene_track.SceneEncoder()
+        self._newest = -math.inf  # the time of the last sample written
         self._n_flushes = 0
         self.n_lost = 0
         self._writer.flush()
@@ -49,9 +56,26 @@ class Recorder:
         """From any thread."""
         self._queues[stream].append((time, texts))
 
+    def note_scene(self, time: float, scene: Scene) -> None:
+        """From the screen's thread, which is spared the encoding."""
+        self._scenes.append((time, scene))
+
+    def _encode_scenes(self, now: float) -> None:
+        shown = [self._scenes.popleft() for _ in range(len(self._scenes))]
+        if self._encoder is None:
+            return
+        try:
+            for time, scene in shown:
+                self._encoder.add(time, scene)
+            self._queues[xdf.SCENES] += self._encoder.take(now)
+        except Exception as error:  # the signal matters more than the screen
+            log.warning("The participant's screen is no longer recorded (%r). The signal is.", error)
+            self._encoder = None
+
     def write(self) -> None:
         for stream, reader in self._signals.items():
             self._write_signal(stream, reader)
+        self._encode_scenes(self._newest)
         for name, queue in self._queues.items():
             if queue:
                 # Declared when first needed: readers warn of empty streams.
@@ -66,6 +90,8 @@ class Recorder:
     def _write_signal(self, stream: int, reader: RingReader) -> None:
         chunk, n_lost = reader.read()
         self._writer.write_signal(stream, chunk)
+        if len(chunk.times):
+            self._newest = float(chunk.times[-1])
         if n_lost:
             self.n_lost += n_lost
             log.error("The disk is too slow: %d samples were not recorded.", n_lost)
@@ -82,6 +108,7 @@ class Recorder:
 
     def close(self) -> None:
         try:
+            self._encode_scenes(math.inf)
             self.write()
         finally:
             self._writer.close()

@@ -108,6 +108,7 @@ class Run:
         )
         script = paradigm.feedback if model and paradigm.feedback else paradigm.calibration
         self.player = Player(script(self._settings, self.context), self.loop, self.context.frame_s, request.limit_s)
+        self.player.on_scene = self.loop.note_scene
         self._set_up = display_delay.set_up(request.sources[0], streams[0].rate, screen.name)
         self.player.display_delay_s = 0.0 if paradigm.measure else display_delay.stored(self._set_up, model)
         self._about = provenance(request.sources, settings, seed) | {

@@ -17,6 +17,7 @@ RUN_ELEMENT = "bci_app"  # in the file header: JSON about the run
 MARKERS = "bci-markers"  # those that define the run
 SOURCE_MARKERS = "bci-source-markers"  # the source's own, while a paradigm ran
 DECISIONS = "bci-decisions"
+SCENES = "bci-scenes"  # what the participant saw
 ARRIVALS = "bci-late-markers"  # a marker's ordinal, and the samples that had come before it
 
 

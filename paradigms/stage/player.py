@@ -1,7 +1,7 @@
 """Plays a script frame by frame, for any screen."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
 from calibration.decisions import Decision
@@ -48,6 +48,7 @@ class Player:
         self.speaker: Speaker = Silence()
         self.display_delay_s = 0.0  # from the flip to the light
         self.scene: Scene = ()  # the newest
+        self.on_scene: Callable[[float, Scene], None] | None = None  # with when it lit up
         self.paused = False
         self.ending: str | None = None  # why the run is over
         self.n_frames = self.n_late = 0
@@ -116,6 +117,8 @@ class Player:
         onset = self._stamp(time + (self.speaker.play(sound) if sound else self.display_delay_s))
         missed = 0 if self._last_flip is None else max(round((time - self._last_flip) / self._frame_s) - 1, 0)
         self._last_flip = time + (n_frames - 1) * self._frame_s
+        if self.on_scene:
+            self.on_scene(time + self.display_delay_s, self.scene)
         self.n_frames += n_frames
         self.n_late += missed > 0
         if self._held:

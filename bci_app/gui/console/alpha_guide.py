@@ -1,0 +1,102 @@
+"""Leads the participant through eyes open and eyes closed, and compares the alpha rhythm."""
+
+import math
+import threading
+import time
+from collections.abc import Collection
+from contextlib import closing
+
+import numpy as np
+from PyQt5.QtCore import QTimer, pyqtSignal
+from PyQt5.QtWidgets import QApplication, QWidget
+
+from bci_app.gui.console.look import button, column, label, restyle, row
+from calibration.quality import AlphaCheck, compare_alpha
+from drivers.audio import SoundCard
+from drivers.errors import UserError
+from drivers.sounds import tone
+from drivers.streams import Array
+
+PHASE_S = 15
+_SETTLING_S = 3  # of each phase, left out
+_SILENCE_MS = 5000
+_ABOUT = f"{PHASE_S} s with the eyes open, then {PHASE_S} s closed. If alpha rises, the cap picks up the brain."
+_ORDERS = ("Eyes open; look at one spot", "Close the eyes until the beep")
+
+
+class AlphaGuide(QWidget):
+    """Counts time in samples, so that both phases are whole."""
+
+    mark = pyqtSignal(str)
+    _no_sound_card = pyqtSignal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.words, self.button = label(_ABOUT, "hint"), button("Start", self._toggle)
+        self.setLayout(column(row(label("Alpha check", "heading"), None, self.button), self.words, None))
+        self.bad: Collection[str] = ()
+        self.result: AlphaCheck | None = None
+        self._phases: list[list[Array]] = []
+        self._rate, self._channels = 1.0, tuple[str, ...]()
+        self._silence = QTimer(self, interval=_SILENCE_MS, singleShot=True)
+        self._silence.timeout.connect(lambda: self._end("The signal stopped. Try again.", "warm"))
+        self._no_sound_card.connect(QApplication.beep)
+        self.reset()
+
+    def reset(self, rate: float = 1.0, channels: tuple[str, ...] = ()) -> None:
+        self._end(_ABOUT, "hint")
+        self._rate, self._channels, self.result = rate, channels, None
+        self.button.setEnabled(bool(channels))
+
+    def _say(self, text: str, role: str) -> None:
+        self.words.setText(text)
+        restyle(self.words, "role", role)
+
+    def _toggle(self) -> None:
+        if self._phases:
+            self._end(_ABOUT, "hint")
+            return
+        self._phases, self.result = [[]], None
+        self.button.setText("Cancel")
+        self.mark.emit("state/open")
+        self.push(np.empty((0, len(self._channels))))
+        self._silence.start()
+
+    def _end(self, text: str, role: str) -> None:
+        if self._phases:
+            self.mark.emit("end")
+        if len(self._phases) == 2:
+            self.beep()
+        self._phases = []
+        self._silence.stop()
+        self.button.setText("Start")
+        self._say(text, role)
+
+    def push(self, samples: Array) -> None:
+        if not self._phases:
+            return
+        if len(samples):
+            self._silence.start()
+        self._phases[-1].append(samples)
+        left = PHASE_S - sum(map(len, self._phases[-1])) / self._rate
+        if left > 0:
+            self._say(f"{_ORDERS[len(self._phases) - 1]}: {math.ceil(left)} s", "figure")
+        elif len(self._phases) == 1:
+            self._phases.append([])
+            self.mark.emit("end")
+            self.mark.emit("state/closed")
+        else:
+            kept = [i for i, name in enumerate(self._channels) if name not in self.bad]
+            opened, closed = (np.concatenate(p)[round(_SETTLING_S * self._rate) :, kept] for p in self._phases)
+            self.result = compare_alpha(opened, closed, self._rate, [self._channels[i] for i in kept])
+            self._end(self.result.verdict, "good" if self.result.rises else "warm")
+
+    def beep(self) -> None:
+        def sound() -> None:
+            try:
+                with closing(SoundCard()) as card:
+                    time.sleep(card.play(tone(880, 0.4)) + 0.5)
+            except UserError:
+                self._no_sound_card.emit()
+
+        threading.Thread(target=sound, daemon=True).start()

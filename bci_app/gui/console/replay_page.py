@@ -1,0 +1,234 @@
+"""Replay: any recording's traces, markers and screen, and a model's decisions."""
+
+import math
+import time
+from bisect import bisect_right
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+from PyQt5.QtCore import QEvent, Qt, pyqtSignal
+from PyQt5.QtWidgets import QFileDialog, QLineEdit, QSizePolicy, QWidget
+
+from bci_app.gui.console.look import SceneView, Table, button, card, column, label, restyle, row
+from bci_app.gui.console.scope import Scope
+from bci_app.gui.console.traces import LONGEST_S
+from bci_app.gui.console.transport import Transport
+from bci_app.session.background import Background
+from bci_app.session.reviewing import Review, decide, prepare
+from calibration.decisions import Decision
+from drivers.errors import UserError
+from drivers.markers import Event
+from drivers.settings import parse_pairs
+from drivers.streams import MAX_RATE_HZ, Chunk
+from paradigms.stage.shapes import ACCENT, MUTED, Scene, Text
+
+_TICK_MS = 33
+_FRESH_S = 2.0  # for how long a decision stays on show
+_N_LISTED = 30
+
+
+def _time_of(item: Event | Decision) -> float:
+    return item.time
+
+
+def _plain_scene(marker: str, decision: str) -> Scene:
+    return (
+        Text(marker, y=0.35, size=0.26, bold=True),
+        Text(decision, y=-0.2, size=0.18, colour=ACCENT),
+        Text("The screen was not recorded", y=-0.8, size=0.11, colour=MUTED),
+    )
+
+
+class ReplayPage(QWidget):
+    problem = pyqtSignal(str)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.scope, self.view, self.transport = Scope(), SceneView(), Transport(self)
+        self.marker_map = QLineEdit(placeholderText="Rename markers: T1=cue/left, T2=cue/right")
+        self.rate = QLineEdit(placeholderText="A table's rate, Hz", maximumWidth=130)
+        self.title, self.verdict = label("Choose a recording.", "hint", wrap=False), label("", "hint")
+        self.current, self.table = label("", "heading", wrap=False), Table("Time", "Kind", "Decided", "Evidence")
+        self.table.verticalHeader().setDefaultSectionSize(22)
+        for text in (self.title, self.current):
+            text.setSizePolicy(QSizePolicy.Ignored, QSizePolicy.Preferred)
+        for field in (self.marker_map, self.rate):
+            field.editingFinished.connect(self._fields_edited)
+        choices = button("Recording…", self._choose_recording, True), button("Model…", self._choose_model)
+        self._no_model = button("No model", lambda: self._use_model(None))
+        self._no_model.hide()
+        top = row(*choices, self._no_model, (self.marker_map, 1), self.rate)
+        screen = card("Participant's screen", (self.view, 1))
+        decided = card("", self.current, (self.table, 1), self.verdict)
+        for side in (screen, decided):
+            side.setFixedWidth(380)
+        middle = row((card("", self.title, (self.scope, 1)), 1), column((screen, 1), (decided, 1)))
+        self.setLayout(column(top, (middle, 1), self.transport))
+        self.setFocusPolicy(Qt.StrongFocus)
+
+        self.review: Review | None = None
+        self.decisions: list[Decision] = []
+        self._listed: list[Decision] = []
+        self._path: Path | None = None
+        self._model: Path | None = None
+        self._options: tuple[float | None, dict[str, str]] = None, {}
+        self._jobs: dict[str, Background[Any]] = {}
+        self._folder: TemporaryDirectory[str] | None = None
+        self._signal: Chunk | None = None
+        self._shown_s: float | None = None
+        self._n_listed, self._resume_s, self._ticked = -1, 0.0, time.monotonic()
+        self.startTimer(_TICK_MS, Qt.PreciseTimer)
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._jobs)
+
+    def open(self, recording: Path, model: Path | None = None) -> None:
+        if recording != self._path:
+            self.rate.clear()
+        self._path, self._model = recording, model
+        self._load(0.0)
+
+    def shut_down(self) -> None:
+        while self._jobs:
+            self._jobs.popitem()[1].close()
+        self.review = self._signal = None
+        self.transport.set_length(0)
+        self.scope.clear()
+        self.view.show_scene(())
+        self._set_decisions([], "")
+        if self._folder:
+            self._folder.cleanup()
+
+    def _ask(self, title: str, kinds: str) -> Path | None:
+        name, _ = QFileDialog.getOpenFileName(self, title, str(self._path.parent) if self._path else "", kinds)
+        return Path(name) if name else None
+
+    def _choose_recording(self) -> None:
+        if path := self._ask("Choose a recording", "All files (*)"):
+            self.open(path, self._model)
+
+    def _choose_model(self) -> None:
+        if path := self._ask("Choose a model", "Models (*.bci);;All files (*)"):
+            self._use_model(path)
+
+    def _read_fields(self) -> tuple[float | None, dict[str, str]] | None:
+        try:
+            rate = float(self.rate.text()) if self.rate.text().strip() else None
+        except ValueError:
+            rate = math.nan
+        try:
+            pairs = parse_pairs(filter(str.strip, self.marker_map.text().split(",")), "")
+        except UserError:
+            pairs = {"": ""}
+        wrong_rate, wrong_map = rate is not None and not 0 < rate <= MAX_RATE_HZ, not all(pairs.values())
+        restyle(self.rate, "wrong", wrong_rate)
+        restyle(self.marker_map, "wrong", wrong_map)
+        if wrong_rate or wrong_map:
+            self.problem.emit(
+                "Give the rate in Hz, such as 250." if wrong_rate else "Rename markers as in T1=cue/left."
+            )
+            return None
+        return rate, pairs
+
+    def _fields_edited(self) -> None:
+        if self._read_fields() not in (None, self._options):
+            self._load(self.transport.position)
+
+    def _load(self, position: float) -> None:
+        if self._path is None or (options := self._read_fields()) is None:
+            return
+        self.shut_down()
+        self._options, self._resume_s = options, position
+        self._folder = TemporaryDirectory(prefix="bci-replay-", ignore_cleanup_errors=True)
+        copy = Path(self._folder.name) / "signal"
+        self._jobs["signal"] = Background(prepare, self._path, *options, copy, with_progress=True)
+
+    def _use_model(self, model: Path | None) -> None:
+        self._model = model
+        self._no_model.setVisible(model is not None)
+        if job := self._jobs.pop("model", None):
+            job.close()
+        if self.review and model:
+            self._set_decisions([], "")
+            self._jobs["model"] = Background(decide, self._path, *self._options, model, with_progress=True)
+        elif self.review:
+            live = self.review.decisions
+            self._set_decisions(live, "As decided during the run." if live else "Choose a model to see its decisions.")
+
+    def _set_decisions(self, decisions: list[Decision], verdict: str) -> None:
+        self.decisions = sorted(decisions, key=_time_of)
+        kinds = {decision.kind for decision in decisions}
+        listed = kinds - {"window", "epoch"} or kinds - {"window"}
+        self._listed = [decision for decision in self.decisions if decision.kind in listed]
+        self._n_listed, self._shown_s = -1, None
+        self.table.fill([])
+        self.current.setText("Decisions")
+        self.verdict.setText(verdict)
+
+    def _loaded(self, review: Review, path: Path) -> None:
+        self.review, self._signal, info = review, review.signal(), review.info
+        about = f"{len(info.channels)} channels, {info.rate:g} Hz, {len(review.events)} markers"
+        self.title.setText(f"{path.parent.name}/{path.name}: {about}{', simulated' * review.simulated}")
+        self.scope.start(info)
+        self.transport.set_length(review.seconds)
+        self.transport.seek(self._resume_s)
+        self._use_model(self._model)
+        self.setFocus()
+
+    def _collect(self, name: str, job: Background[Any], path: Path) -> None:
+        words = self.title if name == "signal" else self.verdict
+        if not job.done():
+            words.setText(f"{'Opening' if name == 'signal' else 'Deciding'}… {job.progress:.0%}")
+            return
+        del self._jobs[name]
+        try:
+            if name == "signal":
+                self._loaded(job.result(), path)
+            else:
+                decisions, score = job.result()
+                self._set_decisions(decisions, f"{self._model.name if self._model else ''}. {score}")
+        except UserError as error:
+            words.setText(text := str(error).replace("--rate", "the rate above").replace("--map", "the renaming above"))
+            self.problem.emit(text)
+        finally:
+            job.close()
+
+    def timerEvent(self, event: QEvent) -> None:
+        elapsed, self._ticked = time.monotonic() - self._ticked, time.monotonic()
+        if self._path:
+            for name, job in list(self._jobs.items()):
+                self._collect(name, job, self._path)
+        if self.isVisible():
+            self.advance(min(elapsed, 0.5))
+
+    def advance(self, seconds: float) -> None:
+        self.transport.advance(seconds)
+        position = self.transport.position
+        if not (self.review and self._signal) or position == self._shown_s:
+            return
+        review, since = self.review, self._shown_s
+        if since is None or not 0 < position - since < LONGEST_S:
+            self.scope.clear()
+            since = position - LONGEST_S
+        self._shown_s, span = position, (review.start + since, review.start + position)
+        piece = self._signal.cut(*(bisect_right(self._signal.times, end) for end in span))
+        first, last = (bisect_right(review.events, end, key=_time_of) for end in span)
+        self.scope.push(Chunk(np.array(piece.samples), np.array(piece.times)), review.events[first:last])
+        decision = self._show_decisions(position)
+        marker = str(review.events[last - 1].marker)[:40] if last else ""
+        self.view.show_scene(review.scenes.at(span[1]) if review.scenes else _plain_scene(marker, decision))
+
+    def _show_decisions(self, position: float) -> str:
+        """Returns the newest one's label."""
+        if (n_listed := bisect_right(self._listed, position, key=_time_of)) != self._n_listed:
+            self._n_listed, newest = n_listed, self._listed[max(n_listed - _N_LISTED, 0) : n_listed][::-1]
+            self.table.fill([(f"{d.time:.1f} s", d.kind, d.label, f"{d.score:.2f}") for d in newest])
+        n_made = bisect_right(self.decisions, position, key=_time_of)
+        if not n_made or position - (last := self.decisions[n_made - 1]).time > _FRESH_S:
+            self.current.setText("Decisions")
+            return ""
+        self.current.setText(f"Now: {last.label} ({last.kind}, evidence {last.score:.1f})")
+        return last.label
