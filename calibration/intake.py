@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 
 _ABSURD_UV = 1e12
 _FLAT_S = 1.0
-_SCALE_CHECK_S = 2.0
+_SCALE_CHECK_S, _SCALE_TRIES = 2.0, 4
 _SUSPECT_UNIT, _WRONG_UNIT = 15, 300
 
 
@@ -151,19 +151,23 @@ class ScaleCheck:
 
     def __init__(self, name: str, rate: float, calibrated_step: float) -> None:
         self._name, self._calibrated = name, calibrated_step
-        self._wanted = round(_SCALE_CHECK_S * rate) if calibrated_step else 0
+        self._stretch = round(_SCALE_CHECK_S * rate)
+        self._tries_left = _SCALE_TRIES if calibrated_step else 0
         self._blocks: list[Array] = []
 
     def look(self, samples: Array) -> None:
-        if self._wanted <= 0:
+        if not self._tries_left:
             return
         self._blocks.append(samples)
-        self._wanted -= len(samples)
-        if self._wanted <= 0 and (ratio := typical_step(np.concatenate(self._blocks)) / self._calibrated):
-            self._blocks = []
-            size = f"{ratio:.0f} times larger" if ratio > 1 else f"{1 / ratio:.0f} times smaller"
-            message = f'"{self._name}" is {size} than in calibration. If its unit is wrong, state it with --set unit=.'
-            if max(ratio, 1 / ratio) > _WRONG_UNIT:
-                raise UserError(message)
-            if max(ratio, 1 / ratio) > _SUSPECT_UNIT:
-                log.warning(message)
+        if len(self._blocks) * len(samples) < self._stretch:
+            return
+        ratio, self._blocks = typical_step(np.concatenate(self._blocks)) / self._calibrated, []
+        # Some amplifiers open with a transient, so a large signal is given time to settle.
+        self._tries_left = self._tries_left - 1 if ratio > _SUSPECT_UNIT else 0
+        if self._tries_left or not ratio or max(ratio, 1 / ratio) <= _SUSPECT_UNIT:
+            return
+        size = f"{ratio:.0f} times larger" if ratio > 1 else f"{1 / ratio:.0f} times smaller"
+        message = f'"{self._name}" is {size} than in calibration. If its unit is wrong, state it with --set unit=.'
+        if max(ratio, 1 / ratio) > _WRONG_UNIT:
+            raise UserError(message)
+        log.warning(message)

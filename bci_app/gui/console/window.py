@@ -1,0 +1,176 @@
+"""The console's window: the steps on the left, a page, and what there is to tell below."""
+
+import logging
+import signal
+import sys
+import traceback
+from datetime import datetime
+from pathlib import Path
+from pkgutil import resolve_name
+from types import TracebackType
+from typing import Any
+
+from PyQt5.QtCore import QSize, Qt
+from PyQt5.QtGui import QCloseEvent, QKeySequence
+from PyQt5.QtWidgets import QApplication, QListWidget, QMessageBox, QShortcut, QStackedWidget, QWidget
+
+from bci_app.gui.console.desk import Desk
+from bci_app.gui.console.look import apply_style, button, column, label, restyle, row
+from bci_app.session import preferences, study
+from bci_app.session.notices import forward_notices, in_words
+
+# A page is made when it is first visited, so that the window opens at once.
+PAGES = {
+    "Participant": "Who is taking part, and what they have done",
+    "Connect": "Where the signal comes from",
+    "Signal": "Check each electrode before the participant's time is spent",
+    "Run": "Calibration without a model, feedback with one",
+    "Train": "From a calibration to a model",
+    "Protocol": "A whole session, step by step",
+    "Replay": "Any recording, with any model",
+}
+
+
+_USUAL_SIZE = QSize(1340, 720)
+
+
+class Console(QWidget):
+    def __init__(self) -> None:
+        super().__init__(windowTitle="bci")
+        apply_style(QApplication.instance())
+        self.desk = Desk()
+        self._pages: dict[str, Any] = {}
+        self._stack = QStackedWidget()
+        self.steps = QListWidget(objectName="steps", focusPolicy=Qt.NoFocus)
+        self.steps.setFixedWidth(150)
+        for number, name in enumerate(PAGES, 1):
+            self.steps.addItem(f"{number}   {name}")
+            self.steps.item(number - 1).setToolTip(f"Ctrl+{number}")
+            QShortcut(QKeySequence(f"Ctrl+{number}"), self, lambda name=name: self.go(name))
+        QShortcut(QKeySequence("Ctrl+Q"), self, self.close)
+        self._title, self._purpose = label(role="title", wrap=False), label(role="hint", wrap=False)
+        self.state, self.notice = label(wrap=False), label(role="hint")
+        self.notice.setTextInteractionFlags(Qt.TextSelectableByMouse)
+        self._level = logging.INFO
+        self._dismiss = button("Dismiss", self._clear_notice)
+        body = column(
+            row(self._title, (self._purpose, 1), self.state), (self._stack, 1), row((self.notice, 1), self._dismiss)
+        )
+        body.setContentsMargins(6, 10, 14, 10)
+        self.setLayout(row(self.steps, (body, 1)))
+        self.steps.currentRowChanged.connect(self._show_page)
+        self.desk.go.connect(self.go)
+        self.desk.notice.connect(self.tell)
+        self.desk.changed.connect(self._show_state)
+        self._stop_notices = forward_notices(self.desk.notice.emit, logging.WARNING)
+        self._outer_hook, sys.excepthook = sys.excepthook, self._on_exception
+        self.resize(QApplication.primaryScreen().availableSize().boundedTo(_USUAL_SIZE))
+        self._clear_notice()
+        self._show_state()
+        self.go("Participant")
+
+    def page(self, name: str) -> Any:
+        if name not in self._pages:
+            kind = resolve_name(f"bci_app.gui.console.{name.lower()}_page:{name}Page")
+            build = {
+                "Signal": self._signal_page,
+                "Replay": self._replay_page,
+                "Protocol": lambda k: k(self.desk, self.page),
+            }
+            self._pages[name] = build[name](kind) if name in build else kind(self.desk)
+            self._stack.addWidget(self._pages[name])
+        return self._pages[name]
+
+    def _signal_page(self, kind: type) -> QWidget:
+        page, desk = kind(), self.desk
+
+        def start(info: object) -> None:
+            page.start(info)
+            page.set_bad(desk.bad_channels)
+
+        desk.signal_started.connect(start)
+        desk.updated.connect(lambda update: page.push(update.chunk, update.events))
+        desk.changed.connect(lambda: page.set_bad(desk.bad_channels) if desk.info else page.stop())
+        page.bad_changed.connect(lambda names: setattr(desk, "bad_channels", list(names)))
+        page.mark.connect(lambda text: desk.steer("mark", text))
+        if desk.info:
+            start(desk.info)
+        return page
+
+    def _replay_page(self, kind: type) -> QWidget:
+        page = kind()
+        page.problem.connect(lambda text: self.tell(logging.ERROR, text))
+        return page
+
+    def go(self, name: str, subject: Any = None) -> None:
+        self.steps.setCurrentRow(list(PAGES).index(name))
+        if name == "Replay" and isinstance(subject, Path):
+            model = subject / study.MODEL
+            self.page(name).open(subject / study.RECORDING, model if model.exists() else None)
+        elif subject is not None:
+            self.page(name).take_up(subject)
+
+    def _show_page(self, index: int) -> None:
+        name = list(PAGES)[index]
+        self._stack.setCurrentWidget(self.page(name))
+        self._title.setText(name)
+        self._purpose.setText(PAGES[name])
+
+    def _show_state(self) -> None:
+        desk = self.desk
+        source = "Recording" if desk.running else f"Connected to {desk.info.name}" if desk.info else "Not connected"
+        self.state.setText(
+            f"{f'Participant {desk.participant}' if desk.participant else 'No participant'}   ·   {source}"
+        )
+        restyle(self.state, "role", "warm" if desk.running else "hint")
+
+    def tell(self, level: int, text: str) -> None:
+        """A warning stays until it is dismissed or another comes; plain news does not push it away."""
+        self._log(level, text)
+        if level >= logging.WARNING or logging.INFO == level >= self._level:
+            self._level = level
+            self.notice.setText(text)
+            restyle(self.notice, "role", {logging.INFO: "hint", logging.WARNING: "warm"}.get(level, "bad"))
+            self._dismiss.setVisible(level >= logging.WARNING)
+
+    def _clear_notice(self) -> None:
+        self._level = logging.INFO
+        self.notice.clear()
+        self._dismiss.hide()
+
+    def _log(self, level: int, text: str) -> None:
+        try:
+            preferences.home().mkdir(parents=True, exist_ok=True)
+            with (preferences.home() / "console.log").open("a", encoding="utf-8") as file:
+                file.write(f"{datetime.now():%Y-%m-%d %H:%M:%S} {logging.getLevelName(level)} {text}\n")
+        except OSError:
+            print(text, file=sys.stderr)
+
+    def _on_exception(self, kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
+        """Without this, PyQt aborts the process."""
+        self._log(logging.DEBUG, "".join(traceback.format_exception(kind, error, trace)))
+        self.tell(logging.ERROR, in_words(error))
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        if self.desk.running:
+            question = "A run is under way. Stop it and close? What was recorded is kept."
+            if QMessageBox.question(self, "Close", question, defaultButton=QMessageBox.No) != QMessageBox.Yes:
+                event.ignore()
+                return
+        self.shut_down()
+
+    def shut_down(self) -> None:
+        self.desk.shut_down()
+        if "Replay" in self._pages:
+            self._pages["Replay"].shut_down()
+        self._stop_notices()
+        sys.excepthook = self._outer_hook
+
+
+def run_console() -> None:
+    console = Console()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: QApplication.exit())
+    console.show()
+    QApplication.exec_()
+    console.shut_down()

@@ -1,0 +1,82 @@
+"""How soon the console opens, and what its scope costs beside a speller, at 64 channels × 1 kHz over loopback LSL.
+
+xvfb-run -s "-screen 0 1366x768x24" python -m scripts.bench_console [SECONDS]
+"""
+
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import psutil
+
+from drivers.files.reading import read_recording
+from scripts.console_driver import enter, open_console, wait
+from scripts.measuring import BCI, megabytes, simulate
+
+# As `bci` does, but it says when the window has been painted, and leaves.
+_OPEN = """
+from bci_app.gui.application import application
+app = application()
+from bci_app.gui.console.window import Console
+console = Console(); console.show()
+while not console.windowHandle().isExposed(): app.processEvents()
+console.repaint(); print(flush=True); console.shut_down()
+"""
+
+
+def opening_time() -> float:
+    began = time.perf_counter()
+    with subprocess.Popen([sys.executable, "-c", _OPEN], stdout=subprocess.PIPE) as process:
+        assert process.stdout is not None
+        process.stdout.readline()
+        return time.perf_counter() - began
+
+
+def spell(console: Any, seconds: float, page: str) -> str:
+    """Runs the speller while the console shows this page."""
+    console.go("Run")
+    run = console.page("Run")
+    run.setup.paradigm.setCurrentText("speller")
+    enter(run.setup.form, intro_s=0)
+    run.start.click()
+    wait(60, lambda: run.figures["Late frames"].text() != "–")
+    console.go(page)
+    wait(1)
+    n_frames, began, me = run.scope.n_frames, time.perf_counter(), psutil.Process()
+    wait(seconds)
+    rate = (run.scope.n_frames - n_frames) / (time.perf_counter() - began)
+    senders = sum(megabytes(child) for child in me.children() if "stream" in child.cmdline())
+    memory = (
+        f"console {me.memory_info().rss / 1e6:.0f} MB, with its acquisition process {megabytes(me) - senders:.0f} MB"
+    )
+    run.stop.click()
+    wait(30, run.report.isEnabled)
+    flashes = [event.time for event in read_recording(run.result.recording).events if event.marker.kind == "flash"]
+    intervals = 1000 * np.diff(flashes)
+    intervals = intervals[intervals < 500]
+    late = f"{run.result.content['n_late_frames']} of {run.result.content['n_frames']} frames late"
+    return f"{late}; flash intervals {intervals.mean():.1f} ± {intervals.std():.2f} ms; scope {rate:.1f} frames/s; {memory}"
+
+
+def main(seconds: float) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        recording = simulate(Path(folder), "cue", montage="cap64", rate_hz=1000, n_trials=round(seconds / 2 + 12))
+        with open_console(Path(folder), "lsl") as console:
+            wait(4)
+            print(f"The window opens in {np.median([opening_time() for _ in range(3)]):.2f} s")
+            with subprocess.Popen([*BCI, "stream", recording, "--name", "bench"]) as sender:
+                try:
+                    console.desk.connect_to([("lsl:bench", {"wait_s": 30})])
+                    wait(60, lambda: console.desk.info)
+                    print("Scope off:", spell(console, seconds, "Participant"))
+                    print("Scope on: ", spell(console, seconds, "Run"))
+                finally:
+                    sender.terminate()
+
+
+if __name__ == "__main__":
+    main(float(sys.argv[1]) if len(sys.argv) > 1 else 30)

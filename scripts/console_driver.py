@@ -1,0 +1,52 @@
+"""Works the console as an experimenter would, for screenshots and benchmarks. Needs a display, such as Xvfb's."""
+
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from bci_app.gui.application import application
+from bci_app.session import preferences
+from scripts.loopback import confine_lsl
+
+
+def wait(seconds: float, until: Callable[[], object] | None = None) -> None:
+    """Lets the console run; with `until`, the seconds are the most that it may take."""
+    from PyQt5.QtCore import QEventLoop, QTimer
+
+    loop, deadline = QEventLoop(), time.monotonic() + seconds
+    timer = QTimer(interval=50, timeout=lambda: (time.monotonic() > deadline or (until and until())) and loop.quit())
+    timer.start()
+    loop.exec_()
+    if until and not until():
+        sys.exit(f"The console did not get there:\n{(preferences.home() / 'console.log').read_text()[-2000:]}")
+
+
+def enter(form: Any, **values: object) -> None:
+    for name, value in values.items():
+        editor = form.editors[name]
+        (editor.setCurrentText if hasattr(editor, "setCurrentText") else editor.setText)(str(value))
+
+
+@contextmanager
+def open_console(folder: Path, kind: str) -> Iterator[Any]:
+    """With a study in `folder`, participant 01 chosen, and this kind of source on the second page."""
+    confine_lsl()
+    os.environ["BCI_HOME"] = str(folder / "home")
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    preferences.remember("console", "root", str(folder / "study"))
+    preferences.remember("console", "kind", kind)
+    application()
+    from bci_app.gui.console.window import Console
+
+    console = Console()
+    console.show()
+    try:
+        console.page("Participant").new_id.setText("01")
+        console.page("Participant").add.click()
+        yield console
+    finally:
+        console.shut_down()
