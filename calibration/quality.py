@@ -17,7 +17,7 @@ HUM_UV = 50.0
 NOISY_UV = 100.0  # 2-40 Hz
 NOISY_FAST_UV = 25.0  # 20-40 Hz
 BRIDGED_UV, BRIDGED_SHARE = 0.7, 0.05  # of the difference between two channels; both must hold
-ALPHA_RATIO = 1.5
+ALPHA_RATIO, ALPHA_ERRORS = 1.5, 3.0  # the least rise, as a factor and in standard errors
 
 _EEG_HZ, _FAST_HZ, _ALPHA_HZ = (2, 40), (20, 40), (8, 13)
 _MAINS_HZ = (50, 60)
@@ -124,22 +124,27 @@ class AlphaCheck:
     verdict: str
 
 
+def _log_powers(samples: Array, rate: float) -> Array:
+    """(3, n_seconds, n_channels): alpha, and the bands below and above it."""
+    frequencies, coefficients = _transformed(_seconds(samples, rate), rate)
+    bands = [coefficients[:, _within(frequencies, band)] for band in (_ALPHA_HZ, (3, 6), (15, 30))]
+    return np.log(np.maximum([(np.abs(band) ** 2).sum(axis=1) for band in bands], (FLAT_UV / 5) ** 2))
+
+
 def compare_alpha(eyes_open: Array, eyes_closed: Array, rate: float, channels: Sequence[str]) -> AlphaCheck:
     """Judged by the best quarter of the channels, as alpha is local.
 
-    Only a rise beyond that of the neighbouring bands counts, so that a cap which slips does not pass.
+    Only a rise beyond that of the neighbouring bands counts, so that a cap which slips does not pass;
+    and only one beyond how much alpha waxes and wanes by itself.
     """
     if not channels or min(len(eyes_open), len(eyes_closed)) < 3 * rate:
         return AlphaCheck({}, False, "Too little signal came to compare. Try again.")
-    powers = []
-    for samples in (eyes_open, eyes_closed):
-        transformed = _transformed(_seconds(samples, rate), rate)
-        powers.append([_amplitude(*transformed, band) ** 2 for band in (_ALPHA_HZ, (3, 6), (15, 30))])
-    before, after = np.maximum(powers, (FLAT_UV / 5) ** 2)
-    alpha, below, above = after / before
-    own = alpha / np.maximum(np.sqrt(below * above), 1)
-    best = np.argsort(-own)[: max(len(channels) // 4, 1)]
-    rises, names = bool(np.median(own[best]) >= ALPHA_RATIO), ", ".join(channels[i] for i in best[:3])
+    before, after = _log_powers(eyes_open, rate), _log_powers(eyes_closed, rate)
+    change, below, above = after.mean(axis=1) - before.mean(axis=1)
+    error = np.sqrt(sum(phase[0].var(axis=0, ddof=1) / phase.shape[1] for phase in (before, after)))
+    margin = change - np.maximum((below + above) / 2, 0) - np.maximum(np.log(ALPHA_RATIO), ALPHA_ERRORS * error)
+    best, alpha = np.argsort(-margin)[: max(len(channels) // 4, 1)], np.exp(change)
+    rises, names = bool(np.median(margin[best]) > 0), ", ".join(channels[i] for i in best[:3])
     verdict = (
         f"Alpha is {np.median(alpha[best]):.1f} times as strong with the eyes closed, most at {names}: this is EEG."
         if rises

@@ -93,7 +93,7 @@ class SceneTrack:
     """Unpacks only the block that is looked at."""
 
     def __init__(self, rows: Sequence[Row]) -> None:
-        whole = [(time, *texts) for time, texts in rows if len(texts) == len(COLUMNS)]
+        whole = [(time, texts[0], texts[1]) for time, texts in rows if len(texts) == len(COLUMNS)]
         self._blocks = [(time, content) for time, kind, content in whole if kind == _BLOCK]
         self._pictures = {kind: content for _, kind, content in whole if kind.startswith(_PICTURE)}
         self._open: tuple[int, list[tuple[float, list[Any]]]] = -1, []
