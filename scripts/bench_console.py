@@ -59,7 +59,8 @@ def spell(console: Any, seconds: float, page: str) -> str:
     intervals = 1000 * np.diff(flashes)
     intervals = intervals[intervals < 500]
     late = f"{run.result.content['n_late_frames']} of {run.result.content['n_frames']} frames late"
-    return f"{late}; flash intervals {intervals.mean():.1f} ± {intervals.std():.2f} ms; scope {rate:.1f} frames/s; {memory}"
+    jitter = f"flash intervals {intervals.mean():.1f} ± {intervals.std():.2f} ms"
+    return f"{late}; {jitter}; scope {rate:.1f} frames/s; {memory}"
 
 
 def main(seconds: float) -> None:

@@ -7,6 +7,7 @@ import io
 import subprocess
 import sys
 import tempfile
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -65,7 +66,7 @@ def tour(console: Any, calibration: list[Path]) -> None:
 
     console.go("Replay", run.result.folder)
     wait(8)
-    console.page("Replay").seek(run.result.content["seconds"] / 2)
+    console.page("Replay").transport.seek(run.result.content["seconds"] / 2)
     shoot(console, "replay")
     console.go("Protocol")
     shoot(console, "protocol")
@@ -77,12 +78,12 @@ def tour(console: Any, calibration: list[Path]) -> None:
 
 def main(folder: Path) -> None:
     *calibration, streamed = sorted(folder.resolve().glob("*.edf"))
-    with tempfile.TemporaryDirectory(prefix="bci-") as scratch, open_console(Path(scratch), "lsl") as console:
-        with subprocess.Popen([*BCI, "stream", streamed, "--wait", *(f"--map={word}" for word in RENAMINGS)]) as sender:
-            try:
-                tour(console, calibration)
-            finally:
-                sender.terminate()
+    with ExitStack() as stack:
+        scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="bci-"))
+        console = stack.enter_context(open_console(Path(scratch), "lsl"))
+        words = ["stream", str(streamed), "--wait", *(f"--map={word}" for word in RENAMINGS)]
+        stack.callback(stack.enter_context(subprocess.Popen([*BCI, *words])).terminate)
+        tour(console, calibration)
 
 
 if __name__ == "__main__":

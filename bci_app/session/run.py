@@ -142,7 +142,12 @@ class Run:
         if self._model:
             self._model.save(folder / study.MODEL)
         self.loop.record(folder / study.RECORDING, self._about)
-        log.info("Recording %s to %s", "feedback" if self._model else "a calibration", folder / study.RECORDING)
+        log.info(
+            "Recording %s %s a model to %s",
+            request.paradigm,
+            "with" if self._model else "without",
+            folder / study.RECORDING,
+        )
         try:
             with real_time_manners():
                 self.loop.begin()

@@ -152,6 +152,7 @@ class Table(QTableWidget):
                 self.setItem(i, j, QTableWidgetItem(text))
         for j in range(self.columnCount() - 1):
             self.resizeColumnToContents(j)
+            self.setColumnWidth(j, self.columnWidth(j) + 14)
 
     def chosen(self) -> list[int]:
         return sorted(index.row() for index in self.selectionModel().selectedRows())
