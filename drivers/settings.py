@@ -86,7 +86,9 @@ def read_toml(path: Path) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         raise UserError(f"{path} is not valid TOML: {error}") from None
     if table.pop("format", FORMAT) != FORMAT:
-        raise UserError(f"{path} does not say format = {FORMAT}, the newest known here. Correct that, or upgrade bci-app.")
+        raise UserError(
+            f"{path} does not say format = {FORMAT}, the newest known here. Correct that, or upgrade bci-app."
+        )
     return table
 
 

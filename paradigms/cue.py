@@ -112,7 +112,7 @@ def feedback(settings: CueSettings, context: Context) -> Script:
 PARADIGM = Paradigm(
     "Cued motor imagery",
     CueSettings,
-    decoder="csp",
+    decoder="motor",
     needs="trial",
     calibration=calibration,
     feedback=feedback,

@@ -168,7 +168,7 @@ def feedback(settings: CursorSettings, context: Context) -> Script:
 PARADIGM = Paradigm(
     "Steer a cursor by motor imagery; without a model, its calibration",
     CursorSettings,
-    decoder="csp",
+    decoder="motor",
     needs="window",
     calibration=calibration,
     feedback=feedback,

@@ -31,7 +31,7 @@ MOVING = Case("readiness", {**MOVEMENT, "n_movements": 25, "rest_s": 20}, {**MOV
 CASES = {
     **dict.fromkeys(("readiness", "template", "sobi", "cbse"), MOVING),
     **dict.fromkeys(("erp", "xdawn", "intervals", "adm"), SPELLING),
-    "csp": Case("cursor", {**IMAGERY, "n_trials": 30}, {**IMAGERY, "n_trials": 6}),
+    **dict.fromkeys(("csp", "motor"), Case("cursor", {**IMAGERY, "n_trials": 30}, {**IMAGERY, "n_trials": 6})),
 }
 
 

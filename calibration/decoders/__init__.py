@@ -11,6 +11,7 @@ from drivers.settings import Settings, share_out
 DECODERS: Registry[Decoder] = Registry(
     "decoder",
     {
+        "motor": "calibration.decoders.motor:DECODER",
         "csp": "calibration.decoders.csp:DECODER",
         "erp": "calibration.decoders.erp:DECODER",
         "xdawn": "calibration.decoders.xdawn:DECODER",

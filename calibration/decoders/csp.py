@@ -6,10 +6,11 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from calibration.decoder import Decoder, DecoderSettings
+from calibration.decoder import Decoder
 from calibration.decoders.imagery.choices import choose_band, choose_interval
-from calibration.decoders.imagery.sliding import RunningMean, SlidingRunner
+from calibration.decoders.imagery.sliding import ImagerySettings, RunningMean, SlidingRunner, WindowPower
 from calibration.decoders.imagery.trial_set import Interval, TrialSet
+from calibration.decoders.imagery.window_features import POWER_FLOOR, log_power, trial_gain, windows_of
 from calibration.dsp.filters import Band, BlockFilter, butterworth
 from calibration.dsp.lda import fit_lda
 from calibration.dsp.spatial import covariances, csp, motor_distance, patterns
@@ -18,35 +19,22 @@ from calibration.runs import Run
 from calibration.tasks.trials import TrialTask
 from drivers.streams import Array
 
-_POWER_FLOOR = 1e-12
 _PRIOR_S = 15.0
 _LARGEST_DEVIATION = 3.0  # in log power: an artifact must not drag the bias along
 
 
-class CspSettings(DecoderSettings):
-    classes: tuple[str, ...] = Field((), description="The cues to tell apart; all if empty")
+class CspSettings(ImagerySettings):
     band_hz: Band | None = Field(None, description="Pass band; chosen from the data if auto")
-    interval_s: Interval | None = Field(None, description="Time after the cue; chosen from the data if auto")
-    window_s: float = Field(0.75, ge=0.1, le=5, description="Length of the sliding window")
     n_filters: int = Field(3, ge=1, le=16, description="Spatial filters for each class")
     ridge: float = Field(0.01, ge=0, description="Penalty on all spatial weights")
     motor_prior: float = Field(0.3, ge=0, description="Penalty on weights far from the motor strip")
     adaptation_s: float = Field(60.0, ge=0, description="Memory of the bias adaptation; 0 turns it off")
-    reject: bool = Field(True, description="Leave bad channels and trials out of training")
 
     @model_validator(mode="after")
-    def _ranges_rise(self) -> Self:
+    def _band_rises(self) -> Self:
         if self.band_hz and not 0 < self.band_hz[0] < self.band_hz[1]:
             raise ValueError("The setting band_hz needs two rising frequencies above 0, as in 8,30")
-        if self.interval_s and not 0 <= self.interval_s[0] < self.interval_s[1] <= 60:
-            raise ValueError("The setting interval_s needs two rising times from 0 to 60, as in 0.5,3.5")
         return self
-
-
-def _log_power(components: Array, window: int) -> Array:
-    """Of the window that ends at each row, from row `window - 1` on."""
-    sums = np.cumsum(np.vstack([np.zeros(components.shape[1]), components**2]), axis=0)
-    return np.log(np.maximum((sums[window:] - sums[:-window]) / window, _POWER_FLOOR))
 
 
 def _window_features(
@@ -55,31 +43,18 @@ def _window_features(
     """Each trial's (n_windows, n_filters), centred as the runner will centre them, and the mean centre."""
     window = round(settings.window_s * trials.rate)
     features = {
-        run: _log_power(trials.passed(run, band)[:, trials.columns] @ filters, window)
+        run: log_power(trials.passed(run, band)[:, trials.columns] @ filters, window)
         for run in np.unique(trials.run_numbers)
     }
     centres = {run: _centre(values) for run, values in features.items()}
     centre = np.mean(list(centres.values()), axis=0)
-    epochs = []
-    for trial in trials.trials:
-        rows = trials.rows(trial, interval)
-        stop = max(rows.stop - window + 1, 1)
-        windows = features[trial.run][min(rows.start, stop - 1) : stop : max(window // 4, 1)]
-        epochs.append(windows - (centres[trial.run] if settings.adaptation_s else centre))
-    return epochs, centre
+    centred = {run: values - (centres[run] if settings.adaptation_s else centre) for run, values in features.items()}
+    return windows_of(trials, centred, interval, window), centre
 
 
 def _centre(features: Array) -> Array:
     median = np.median(features, axis=0)
     return median + np.clip(features - median, -_LARGEST_DEVIATION, _LARGEST_DEVIATION).mean(axis=0)
-
-
-def _trial_gain(scores: Sequence[Array], labels: Array) -> float:
-    """A mean over windows varies less than one window, so its log-odds are larger by this factor."""
-    means = np.array([trial.mean(axis=0) for trial in scores])
-    class_means = np.array([means[labels == label].mean(axis=0) for label in labels])
-    of_windows = np.mean([np.mean((s - mean) ** 2) for s, mean in zip(scores, class_means, strict=True)])
-    return float(np.clip(of_windows / max(np.mean((means - class_means) ** 2), 1e-12), 1, 10))
 
 
 def fit(runs: Sequence[Run], settings: CspSettings) -> Model:
@@ -108,7 +83,7 @@ def fit(runs: Sequence[Run], settings: CspSettings) -> Model:
         "interval_s": interval,
         "window_s": settings.window_s,
         "adaptation_s": settings.adaptation_s,
-        "trial_gain": _trial_gain([f @ weights for f in features], trials.labels),
+        "trial_gain": trial_gain([f @ weights for f in features], trials.labels),
     }
     chosen = f"Band {band[0]:g}–{band[1]:g} Hz, {interval[0]:g}–{interval[1]:g} s after the cue."
     return Model(trials.channels, trials.classes, runs[0].rate, band[1], arrays, parameters, (chosen, *trials.notes))
@@ -123,24 +98,17 @@ class CspRunner(SlidingRunner):
             model.arrays[name] for name in ("filters", "weights", "intercepts")
         )
         self._band_pass = BlockFilter(model.arrays["sos"], self.block)
-        self._powers = np.zeros((self.window_steps, self._filters.shape[1]))
-        self._share = np.full(self.block, 1 / (self.window_steps * self.block))
-        self._all_steps = np.ones(self.window_steps)
-        self._n_steps = 0
+        self._power = WindowPower(self.window_steps, self.block, self._filters.shape[1])
         self._centre = RunningMean(model.arrays["centre"], self.step_s, _PRIOR_S, model.parameters["adaptation_s"])
 
     def restart(self) -> None:
         self._band_pass.reset()
-        self._n_steps = 0
+        self._power.reset()
 
     def scores(self, samples: Array) -> Array | None:
-        components = self._band_pass(samples @ self._filters)
-        # Sums are written as products, which cost less than reductions when the caches are cold.
-        self._powers[self._n_steps % self.window_steps] = self._share @ (components * components)
-        self._n_steps += 1
-        if self._n_steps < self.window_steps:
+        if (power := self._power(self._band_pass(samples @ self._filters))) is None:
             return None
-        features = np.log(self._all_steps @ self._powers + _POWER_FLOOR) - self._centre.value
+        features = np.log(power + POWER_FLOOR) - self._centre.value
         self._centre.update(np.minimum(np.maximum(features, -_LARGEST_DEVIATION), _LARGEST_DEVIATION))
         return features @ self._weights + self._intercepts
 

@@ -22,3 +22,12 @@ def tangent_vectors(matrices: Array, whitener: Array) -> Array:
     rows, columns = np.triu_indices(matrices.shape[-1])
     logarithms = of_eigenvalues(np.log, whitener @ matrices @ whitener.T)
     return logarithms[..., rows, columns] * np.where(rows == columns, 1, np.sqrt(2))
+
+
+def symmetric_matrices(vectors: Array) -> Array:
+    """(..., n, n) from tangent vectors, or from weights on them."""
+    n = round((np.sqrt(8 * vectors.shape[-1] + 1) - 1) / 2)
+    rows, columns = np.triu_indices(n)
+    matrices = np.zeros((*vectors.shape[:-1], n, n))
+    matrices[..., rows, columns] = matrices[..., columns, rows] = vectors / np.where(rows == columns, 1, np.sqrt(2))
+    return matrices

@@ -2,10 +2,13 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
+from typing import Self
 
 import numpy as np
+from pydantic import Field, model_validator
 
-from calibration.decoder import Answer, Mark, Runner
+from calibration.decoder import Answer, DecoderSettings, Mark, Runner
+from calibration.decoders.imagery.trial_set import Interval
 from calibration.engine import MEMORY_S
 from calibration.model import Model
 from drivers.markers import END, VOIDING_KINDS
@@ -13,6 +16,19 @@ from drivers.ring import History
 from drivers.streams import Array
 
 STEP_S = 0.04
+
+
+class ImagerySettings(DecoderSettings):
+    classes: tuple[str, ...] = Field((), description="The cues to tell apart; all if empty")
+    interval_s: Interval | None = Field(None, description="Time after the cue that is decided on")
+    window_s: float = Field(0.75, ge=0.1, le=5, description="Length of the sliding window")
+    reject: bool = Field(True, description="Leave bad channels and trials out of training")
+
+    @model_validator(mode="after")
+    def _interval_rises(self) -> Self:
+        if self.interval_s and not 0 <= self.interval_s[0] < self.interval_s[1] <= 60:
+            raise ValueError("The setting interval_s needs two rising times from 0 to 60, as in 0.5,3.5")
+        return self
 
 
 def step_samples(rate: float) -> int:
@@ -34,6 +50,24 @@ class RunningMean:
             self.value += deviation / self._count
 
 
+class WindowPower:
+    """Each component's mean power over the last steps. Sums are products, which cost less when caches are cold."""
+
+    def __init__(self, n_steps: int, block: int, n_components: int) -> None:
+        self._powers = np.zeros((n_steps, n_components))
+        self._share, self._all_steps = np.full(block, 1 / (n_steps * block)), np.ones(n_steps)
+        self._count = 0
+
+    def reset(self) -> None:
+        self._count = 0
+
+    def __call__(self, components: Array) -> Array | None:
+        """None until a whole window has passed."""
+        self._powers[self._count % len(self._powers)] = self._share @ (components * components)
+        self._count += 1
+        return self._all_steps @ self._powers if self._count >= len(self._powers) else None
+
+
 class SlidingRunner(Runner):
     """A trial's score is the mean of the windows that lie in the model's interval after the cue.
 
@@ -53,6 +87,10 @@ class SlidingRunner(Runner):
         self._no_scores = np.full(n_scores, np.nan)
         self._scores = History(round((MEMORY_S + self._stop / model.rate) / self.step_s), (n_scores,))
         self._cue: Mark | None = None
+
+    @property
+    def in_trial(self) -> bool:
+        return self._cue is not None
 
     @abstractmethod
     def scores(self, samples: Array) -> Array | None:
