@@ -10,7 +10,7 @@ from drivers.errors import UserError, listed
 from drivers.files.recording import Recording
 from drivers.labels import find_channels, is_accelerometer, key
 from drivers.markers import Event, Marker
-from drivers.source import Source
+from drivers.source import Sensed, Source
 from drivers.streams import Array, Chunk, StreamInfo
 
 ONSET = Marker("move", "onset")
@@ -124,23 +124,9 @@ def onsets_in(recording: Recording, channel: str) -> list[Event]:
     return [Event(time, ONSET) for chunk in recording.chunks() for time in detector.feed(chunk)]
 
 
-class _Watched(Source):
-    """A source whose markers include the onsets in its signal."""
-
-    def __init__(self, source: Source, channel: str) -> None:
-        self.info = source.info
-        self._source, self._detector = source, OnsetDetector(source.info, channel)
-
-    def start(self) -> None:
-        self._source.start()
-
-    def read(self, timeout: float) -> tuple[Chunk, list[Event]]:
-        chunk, events = self._source.read(timeout)
-        self.finished = self._source.finished
-        return chunk, events + [Event(time, SENSED) for time in self._detector.feed(chunk)]
-
-    def notify(self, event: Event) -> None:
-        self._source.notify(event)
+def _watched(source: Source, channel: str) -> Source:
+    detector = OnsetDetector(source.info, channel)
+    return Sensed(source, lambda chunk: [Event(time, SENSED) for time in detector.feed(chunk)])
 
 
 def _best(sources: Sequence[Source]) -> str:
@@ -162,4 +148,4 @@ def with_onsets(sources: Sequence[Source], wanted: str | None, has_keyboard: boo
     if chosen in (BY_KEY, BY_TRIGGER):
         return list(sources), chosen
     bearer = next((source for source in sources if _columns(source.info, chosen)), sources[0])
-    return [_Watched(source, chosen) if source is bearer else source for source in sources], chosen
+    return [_watched(source, chosen) if source is bearer else source for source in sources], chosen

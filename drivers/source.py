@@ -52,6 +52,27 @@ class Source(ABC):
         """Releases the device."""
 
 
+Sensor = Callable[[Chunk], list[Event]]
+
+
+class Sensed(Source):
+    """A source whose markers include what a sensor finds in its signal. Whoever opened the source closes it."""
+
+    def __init__(self, source: Source, sensor: Sensor) -> None:
+        self.info, self._source, self._sensor = source.info, source, sensor
+
+    def start(self) -> None:
+        self._source.start()
+
+    def read(self, timeout: float) -> tuple[Chunk, list[Event]]:
+        chunk, events = self._source.read(timeout)
+        self.finished = self._source.finished
+        return chunk, events + self._sensor(chunk)
+
+    def notify(self, event: Event) -> None:
+        self._source.notify(event)
+
+
 class PacedSource(Source):
     """Has its samples in hand, and gives each when its time has come."""
 

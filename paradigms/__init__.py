@@ -8,6 +8,7 @@ PARADIGMS: Registry[Paradigm] = Registry(
     {
         "cue": "paradigms.cue:PARADIGM",
         "cursor": "paradigms.cursor:PARADIGM",
+        "feedback": "paradigms.feedback:PARADIGM",
         "mouse": "paradigms.mouse:PARADIGM",
         "oddball": "paradigms.oddball:PARADIGM",
         "readiness": "paradigms.readiness:PARADIGM",

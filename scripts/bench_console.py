@@ -15,7 +15,7 @@ import psutil
 
 from drivers.files.reading import read_recording
 from scripts.console_driver import enter, open_console, wait
-from scripts.measuring import BCI, megabytes, simulate
+from scripts.measuring import BCI, cost_of
 
 # As `bci` does, but it says when the window has been painted, and leaves.
 _OPEN = """
@@ -49,9 +49,11 @@ def spell(console: Any, seconds: float, page: str) -> str:
     n_frames, began, me = run.scope.n_frames, time.perf_counter(), psutil.Process()
     wait(seconds)
     rate = (run.scope.n_frames - n_frames) / (time.perf_counter() - began)
-    senders = sum(megabytes(child) for child in me.children() if "stream" in child.cmdline())
+    ours = [me, *(child for child in me.children() if "stream" not in child.cmdline())]
+    # Proportional sizes count the libraries that the processes share once.
+    together = sum(process.memory_full_info().pss for process in ours) / 1e6
     memory = (
-        f"console {me.memory_info().rss / 1e6:.0f} MB, with its acquisition process {megabytes(me) - senders:.0f} MB"
+        f"console {me.memory_info().rss / 1e6:.0f} MB resident; with its acquisition process {together:.0f} MB (PSS)"
     )
     run.stop.click()
     wait(30, run.report.isEnabled)
@@ -65,7 +67,10 @@ def spell(console: Any, seconds: float, page: str) -> str:
 
 def main(seconds: float) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        recording = simulate(Path(folder), "cue", montage="cap64", rate_hz=1000, n_trials=round(seconds / 2 + 12))
+        # By another process, which keeps its memory out of the console's.
+        words = f"--montage cap64 --set rate_hz=1000 --set n_trials={round(seconds / 2 + 12)} --participant p --unpaced"
+        cost_of("run", "cue", "--source", "sim", "--root", folder, *words.split())
+        recording = next(Path(folder).rglob("*.xdf"))
         with open_console(Path(folder), "lsl") as console:
             wait(4)
             print(f"The window opens in {np.median([opening_time() for _ in range(3)]):.2f} s")

@@ -5,30 +5,18 @@ python -m scripts.bench_erp
 
 import string
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 
-from calibration.engine import Engine
-from calibration.model import load_model
 from calibration.training import Job, evaluate
-from drivers.files.reading import read_recording
-from scripts.measuring import cost_of, simulate
+from scripts.measuring import cost_of, simulate, step_times
 
 
 def cost(root: Path) -> None:
     path = simulate(root, "speller", montage="cap64", rate_hz=1000, text="BRAIN_COMPUTER_42", repetitions=10)
     print("Training on 2,040 flashes × 64 channels × 1 kHz:", cost_of("train", "erp", path, "-o", root / "m.bci"))
-    recording = read_recording(path)
-    engine, whole, seconds = Engine(load_model(root / "m.bci"), recording.info), recording.load(), []
-    for event in recording.events:
-        engine.mark(event)
-    for start in range(0, len(whole.times), 40):
-        began = time.perf_counter()
-        if engine.feed(whole.cut(start, start + 40)):
-            seconds.append(time.perf_counter() - began)
-    print(f"A block that completes an epoch: median {1000 * np.median(seconds):.2f} ms")
+    print("A block that completes an epoch:", step_times(path, root / "m.bci", "epoch"))
 
 
 def confidence(root: Path) -> None:

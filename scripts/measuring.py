@@ -6,10 +6,15 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import psutil
+from threadpoolctl import threadpool_limits
 
 from bci_app.session.run import RunRequest, perform
 from bci_app.session.screen import NoScreen
+from calibration.engine import Engine
+from calibration.model import load_model
+from drivers.files.reading import read_recording
 from drivers.montages import MONTAGES
 
 BCI = [sys.executable, "-m", "bci_app"]
@@ -63,3 +68,19 @@ def cost_of(*words: object) -> Cost:
     if process.returncode:
         sys.exit(f"bci {words[0]} failed")
     return Cost(time.perf_counter() - began, peak, output)
+
+
+def step_times(recording_file: Path, model_file: Path, kind: str) -> str:
+    """The processor time of each 40 ms block that leads to a decision of this kind."""
+    recording = read_recording(recording_file)
+    engine, size, seconds = Engine(load_model(model_file), recording.info), round(0.04 * recording.info.rate), []
+    for event in recording.events:
+        engine.mark(event)
+    whole = recording.load()
+    with threadpool_limits(1):
+        for start in range(0, len(whole.times), size):
+            began = time.thread_time()
+            if any(decision.kind == kind for decision in engine.feed(whole.cut(start, start + size))):
+                seconds.append(time.thread_time() - began)
+    median, tail = np.percentile(seconds, [50, 99]) * 1000
+    return f"median {median:.2f} ms, 99th percentile {tail:.2f} ms"

@@ -32,17 +32,23 @@ def analyse(
     NAME is, for example, erp, auc-map or clustering; an unknown name lists them all.
     The files are pooled, as one person's. A folder stands for the recordings in it.
     """
-    from bci_app.reports.analysis import carry_out
+    from bci_app.reports.analysis import ANALYSES, carry_out
     from drivers.files.atomic import check_not_input, check_writable, write_whole
+    from drivers.files.montage_file import write_montage
     from drivers.files.reading import recordings_in
 
     recordings = [recording for path in files for recording in recordings_in(path)]
-    check_not_input(output, recordings)
-    check_writable(output, overwrite)
+    montage_file = output.with_suffix(".montage.csv")
+    outputs = [output, montage_file] if ANALYSES[name].makes_montage else [output]
+    for path in outputs:
+        check_not_input(path, recordings)
+        check_writable(path, overwrite)
     with options.progress_bar("Analysing") as progress:
         page, findings = carry_out(name, recordings, values, marker_map, seed or 0, progress)
     write_whole(output, page.html(), overwrite)
+    if findings.montage:
+        write_montage(montage_file, findings.montage, overwrite=overwrite)
     if as_json:
         options.print_json({"page": str(output), **findings.figures})
     else:
-        click.echo("\n".join([*findings.lines, f"Saved as {output}"]))
+        click.echo("\n".join([*findings.lines, *(f"Saved as {path}" for path in outputs)]))

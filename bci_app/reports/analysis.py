@@ -31,6 +31,7 @@ class Material:
 class Findings:
     lines: list[str]  # the main numbers in words
     figures: dict[str, Any] = field(default_factory=dict)  # for JSON
+    montage: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Analysis:
     settings: type[Settings]  # a DecoderSettings, if it reads recordings
     write: Callable[[Page, Material, Any], Findings]  # fills the page; the last argument is the settings
     read_as: str | None  # recordings are read and checked as for this decoder; None if it takes none
+    makes_montage: bool = False  # saved beside the page
 
 
 ANALYSES: Registry[Analysis] = Registry(
@@ -50,6 +52,7 @@ ANALYSES: Registry[Analysis] = Registry(
         "rate-grid": "bci_app.reports.analyses.features:RATE_GRID",
         "derivative-times": "bci_app.reports.analyses.features:DERIVATIVE_TIMES",
         "clustering": "bci_app.reports.analyses.clustering:ANALYSIS",
+        "channels": "bci_app.reports.analyses.channels:ANALYSIS",
         "centroids": "bci_app.reports.analyses.centroids:ANALYSIS",
     },
     plural="analyses",
@@ -86,14 +89,10 @@ def carry_out(
     page.section("Settings")
     page.table(["Setting", "Value"], [*((key, _as_typed(value)) for key, value in used.items()), ("seed", seed)])
     about = {"analysis": name, "simulated": simulated, "settings": used, "seed": seed}
-    return page, Findings(origin + found.lines, about | found.figures)
+    return page, Findings(origin + found.lines, about | found.figures, found.montage)
 
 
 def _as_typed(value: object) -> str:
-    return (
-        ",".join(str(item).removesuffix(".0") for item in value)
-        if isinstance(value, list)
-        else "auto"
-        if value is None
-        else str(value)
-    )
+    if isinstance(value, list):
+        return ",".join(str(item).removesuffix(".0") for item in value)
+    return "auto" if value is None else str(value)

@@ -24,6 +24,7 @@ from drivers.files.reading import read_recording
 from drivers.markers import Event, Marker
 from drivers.onsets import with_onsets
 from drivers.settings import share_out, validated
+from drivers.source import Sensed
 from paradigms import PARADIGMS
 from paradigms.stage.player import Player
 from paradigms.stage.script import Context, Findings
@@ -94,6 +95,8 @@ class Run:
         headless, onset = isinstance(screen, NoScreen), ""
         self._clock = clock_for(request.sources, request.unpaced)
         sources = open_sources(stack, request.sources, settings, self._clock, seed)
+        if paradigm.sensor and not request.model:
+            sources[0] = Sensed(sources[0], paradigm.sensor(self._settings, sources[0].info))
         if paradigm.onsets:
             sources, onset = with_onsets(sources, paradigm.onsets(self._settings), not headless)
             log.info("Movement onsets come from: %s", onset)

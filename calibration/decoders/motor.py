@@ -27,6 +27,8 @@ from drivers.streams import Array
 
 BANDS: dict[str, Band] = {"mu": (8.0, 14.0), "beta": (14.0, 30.0)}
 _HAND_SITES, _FOOT_SITES = ("C3", "C4", "CP3", "CP4", "FC3", "FC4"), ("Cz", "CPz", "FCz")
+_SITE_WEIGHTS = (1, 1, 0.5, 0.5, 0.25, 0.25)
+_ANATOMY_WEIGHT = 2.0
 _N_MOST = 64
 _N_FOLDS = 5
 _ARTIFACT_POWER = 6.0  # times the usual
@@ -57,19 +59,29 @@ def _spatial_filters(mean: Array, axes: Array) -> tuple[Array, Array, Array]:
     return whitener, filters, SHRINKAGE * np.trace(own) / len(own) * np.sum(filters**2, axis=0) + POWER_FLOOR
 
 
-def _regression(vectors: Array, labels: Array) -> Array:
-    """(n_scores, n_features)."""
+def _anatomy(trials: TrialSet, order: Array) -> Array:
+    """As a unit tangent vector, what is known beforehand: the right hand lowers power on the left, and vice versa."""
+    expected = np.zeros(len(order))
+    if trials.classes == ("left", "right"):
+        sides = np.sign(np.nan_to_num(positions(trials.channels)[order[: len(_HAND_SITES)], 0]).round(3))
+        expected[: len(sides)] = sides * np.array(_SITE_WEIGHTS[: len(sides)])
+    return np.diag(expected)[np.triu_indices(len(order))] / max(float(np.linalg.norm(expected)), 1e-9)
+
+
+def _regression(vectors: Array, labels: Array, anatomy: Array) -> Array:
+    """(n_scores, n_features), turned towards the anatomy: by less, the more trials there are."""
     from sklearn.linear_model import LogisticRegression
 
-    return LogisticRegression(class_weight="balanced", max_iter=300).fit(vectors, labels).coef_
+    weights = LogisticRegression(class_weight="balanced", max_iter=300).fit(vectors, labels).coef_
+    return weights + _ANATOMY_WEIGHT / np.sqrt(len(labels)) * np.linalg.norm(weights) * anatomy
 
 
-def _out_of_fold(vectors: Array, labels: Array) -> Array:
+def _out_of_fold(vectors: Array, labels: Array, anatomy: Array) -> Array:
     scores = np.zeros((len(labels), 1 if labels.max() == 1 else labels.max() + 1))
     for held_out in np.array_split(np.arange(len(labels)), _N_FOLDS):
         rest = np.setdiff1d(np.arange(len(labels)), held_out)
         if len(np.unique(labels[rest])) > labels.max():
-            weights = _regression(vectors[rest], labels[rest])
+            weights = _regression(vectors[rest], labels[rest], anatomy)
             scores[held_out] = (vectors[held_out] - vectors[rest].mean(axis=0)) @ weights.T
     return scores
 
@@ -90,21 +102,25 @@ class _Member(NamedTuple):
 
 def _member(trials: TrialSet, band: Band, order: Array, means: dict[int, Array], settings: MotorSettings) -> _Member:
     n, interval = len(order), settings.interval_s or trials.whole
+    anatomy = _anatomy(trials, order)
     whiteners = {run: _spatial_filters(mean, np.eye(n))[0] for run, mean in means.items()}
     matrices = regularised(covariances([epoch[:, order] for epoch in trials.epochs(band, interval)]))
     vectors = np.array([tangent_vectors(c, whiteners[t.run]) for c, t in zip(matrices, trials.trials, strict=True)])
-    values, bases = np.linalg.eigh(symmetric_matrices(_regression(vectors, trials.labels)))
+    values, bases = np.linalg.eigh(symmetric_matrices(_regression(vectors, trials.labels, anatomy)))
     axes, weights = np.hstack(list(bases)), np.repeat(np.eye(len(values)), n, axis=0) * values.reshape(-1, 1)
     window, scores = round(settings.window_s * trials.rate), {}
     for run, mean in means.items():
         _, filters, floor = _spatial_filters(mean, axes)
         scores[run] = log_power(trials.passed(run, band)[:, trials.columns[order]] @ filters, window, floor) @ weights
-    return _Member(axes, weights, windows_of(trials, scores, interval, window), _out_of_fold(vectors, trials.labels))
+    return _Member(
+        axes, weights, windows_of(trials, scores, interval, window), _out_of_fold(vectors, trials.labels, anatomy)
+    )
 
 
 def fit(runs: Sequence[Run], settings: MotorSettings) -> Model:
     trials = TrialSet(runs, settings.classes, settings.reject)
-    (order, sizes), labels, arrays, members = _views(trials), trials.labels, {}, []
+    (order, sizes), labels = _views(trials), trials.labels
+    arrays, members = dict[str, Array](), list[_Member]()
     for name, band in BANDS.items():
         means = {run: usual_covariance(trials, run, band, trials.columns[order]) for run in set(trials.run_numbers)}
         # Each run counts alike, however loud it was.
@@ -116,7 +132,7 @@ def fit(runs: Sequence[Run], settings: MotorSettings) -> Model:
         arrays |= {f"{name}_axes_{i}": member.axes for i, member in enumerate(own)}
         arrays[f"{name}_weights"] = np.vstack([member.weights for member in own])
         members += own
-    windows = [sum(parts) for parts in zip(*(member.windows for member in members), strict=True)]
+    windows = [np.sum(parts, axis=0) for parts in zip(*(member.windows for member in members), strict=True)]
     trial_scores, gain = np.array([trial.mean(axis=0) for trial in windows]), trial_gain(windows, labels)
     widest = members[len(sizes) - 1]
     strongest = np.argsort(widest.weights[:, -1])[[0, -1]]

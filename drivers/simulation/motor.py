@@ -10,7 +10,7 @@ from drivers.streams import Array
 
 _AREAS = ("C3", "C4", "Cz")
 # How much each area takes part: mostly the opposite hemisphere.
-_INVOLVEMENT = {"left": (0.15, 1.0, 0.0), "right": (1.0, 0.15, 0.0), "foot": (0.0, 0.0, 1.0)}
+_INVOLVEMENT = {"left": (0.15, 1.0, 0.0), "right": (1.0, 0.15, 0.0), "foot": (0.0, 0.0, 1.0), "hands": (1, 1, 0)}
 _MU_UV, _BETA_UV = 6.0, 3.0
 _DEEPEST = 0.75  # share of the amplitude that is lost at skill 1
 _REACTION_S = (0.25, 0.5)

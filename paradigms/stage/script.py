@@ -12,6 +12,7 @@ from drivers.files.recording import Recording
 from drivers.markers import Event, Marker
 from drivers.settings import Settings
 from drivers.sounds import Sound
+from drivers.source import Sensor
 from drivers.streams import StreamInfo
 from paradigms.stage.shapes import Scene
 
@@ -102,3 +103,5 @@ class Paradigm:
     # For a paradigm that measures the set-up: its markers are never moved, and this reads the result.
     measure: Callable[[Any, Recording], Findings] | None = None
     live: tuple[str, ...] = ()  # the numeric settings that may change during feedback; see `Context.live`
+    # Without a model: from its settings, what turns the first source's signal into `Inputs.events`.
+    sensor: Callable[[Any, StreamInfo], Sensor] | None = None

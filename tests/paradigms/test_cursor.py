@@ -30,9 +30,16 @@ def test_the_left_hand_stays_on_the_left():
     assert play({"foot": (-1,), "left": (1,)}, ("foot", "left")) == [4, 0, 0]
 
 
-def test_three_classes_need_a_choice():
-    with pytest.raises(UserError, match="Choose two"):
-        play(None, ("foot", "left", "right"))
+@pytest.mark.parametrize("classes", [("foot", "left", "right"), ("foot", "hands", "left", "right")])
+def test_three_or_four_classes_steer_in_the_plane(classes):
+    outputs = [tuple(2.0 if other == name else -2.0 for other in classes) for name in classes]
+    assert play(dict(zip(classes, outputs, strict=True)), classes) == [4, 0, 0]
+    assert play(dict(zip(classes, outputs[1:] + outputs[:1], strict=True)), classes) == [0, 4, 0]
+
+
+def test_five_classes_need_a_choice():
+    with pytest.raises(UserError, match="four bars at most"):
+        play(None, tuple("abcde"))
 
 
 def test_it_can_follow_the_sources_cues():
