@@ -13,6 +13,5 @@ if __name__ == "__main__":
         path = simulate(Path(folder), "cue", montage="cap64", rate_hz=1000, n_trials=80)
         for decoder in ("motor", "csp"):
             model = Path(folder) / f"{decoder}.bci"
-            print(
-                f"{decoder}: training {cost_of('train', decoder, path, '-o', model)}; a step {step_times(path, model, 'window')}"
-            )
+            cost = cost_of("train", decoder, path, "-o", model)
+            print(f"{decoder}: training {cost}; a step {step_times(path, model, 'window')}")
