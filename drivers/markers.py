@@ -25,6 +25,7 @@ class Marker:
 
 
 END = Marker("end")
+REFIT_BEGIN, REFIT_APPLY = Marker("refit", "begin"), Marker("refit", "apply")  # for a decoder that learns
 TRIGGER = Marker("trigger", "move")  # from a source: a movement begins
 
 

@@ -55,7 +55,7 @@ def take_break(done: int, settings: CueSettings, context: Context, body: str = "
         yield from countdown("Take a break", f"{done} of {settings.n_trials} done\n{body}", settings.break_s)
 
 
-def _symbol(name: str, settings: CueSettings, colour: str = INK) -> Scene:
+def symbol(name: str, settings: CueSettings, colour: str = INK) -> Scene:
     if name not in _DIRECTIONS:
         return (Text(name, size=0.2, colour=colour, bold=True),)
     if settings.style == "arrows":
@@ -76,7 +76,7 @@ def _trial(name: str, settings: CueSettings, context: Context) -> Passage[Inputs
     while True:
         if (yield Show(cross() + bar, context.rng.uniform(*settings.rest_s))).interrupted:
             continue
-        inputs = yield Show(_symbol(name, settings) + bar, settings.cue_s, (Marker("cue", name),))
+        inputs = yield Show(symbol(name, settings) + bar, settings.cue_s, (Marker("cue", name),))
         if not inputs.interrupted:
             return inputs
 
@@ -105,7 +105,7 @@ def feedback(settings: CueSettings, context: Context) -> Script:
         context.results = accuracy_figures(n_correct, done + 1, 1 / len(classes))
         context.summary = accuracy_in_words(n_correct, done + 1, 1 / len(classes))
         if answers:
-            yield Show(_symbol(answers[0], settings, GOOD if answers == [name] else BAD), 0.7)
+            yield Show(symbol(answers[0], settings, GOOD if answers == [name] else BAD), 0.7)
     yield from farewell(f"{n_correct} of {settings.n_trials} recognised")
 
 

@@ -11,6 +11,7 @@ from calibration.training import Job, train
 from drivers.files import xdf_format
 from drivers.files.reading import read_recording
 from drivers.files.xdf_run import RunFile, run_header
+from paradigms import PARADIGMS
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class Case:
     calibration: dict
     feedback: dict
     settings: dict = field(default_factory=dict)
+    n_others: int = 0  # further people to train on
 
 
 IMAGERY = {"skill": 1, "montage": "dry6", "rate_hz": 125, "intro_s": 2}
@@ -28,10 +30,18 @@ EVOKED = {"skill": 1, "montage": "Fp1,F1,Cz,Pz,PO7,PO8", "rate_hz": 125, "intro_
 SPELLING = Case("speller", {**EVOKED, "text": "BRAIN", "repetitions": 4}, {**EVOKED, "text": "WAVES_UP"})
 MOVEMENT = {"skill": 1, "montage": "Fp1,FCz,C3,Cz,C4,Pz", "rate_hz": 100, "intro_s": 1}
 MOVING = Case("readiness", {**MOVEMENT, "n_movements": 25, "rest_s": 20}, {**MOVEMENT, "n_movements": 6, "rest_s": 5})
+LIBRARY = {"people": "files", "n_jobs": 1}
+HYBRID = {**IMAGERY, "rate_hz": 100, "source2.skill": 1}
 CASES = {
+    "hybrid": Case("hybrid", {**HYBRID, "n_trials": 40}, {**HYBRID, "n_trials": 4}),
+    "coadaptive": Case("coadaptive", {**IMAGERY, "n_trials": 24}, {**IMAGERY, "n_trials": 12, "block_trials": 10}),
+    "sparse-lda": Case("prompted", {**IMAGERY, "n_trials": 60}, {**IMAGERY, "n_trials": 6}),
+    "zero-training": Case("cursor", {**IMAGERY, "n_trials": 30}, {**IMAGERY, "n_trials": 6}, LIBRARY, n_others=2),
     **dict.fromkeys(("readiness", "template", "sobi", "cbse"), MOVING),
     **dict.fromkeys(("erp", "xdawn", "intervals", "adm"), SPELLING),
-    **dict.fromkeys(("csp", "motor"), Case("cursor", {**IMAGERY, "n_trials": 30}, {**IMAGERY, "n_trials": 6})),
+    **dict.fromkeys(
+        ("csp", "motor", "ensemble"), Case("cursor", {**IMAGERY, "n_trials": 30}, {**IMAGERY, "n_trials": 6})
+    ),
 }
 
 
@@ -44,7 +54,8 @@ class Lab:
     def run(self, paradigm, values, model=None, seed=1):
         name = repr((paradigm, values, model, seed))
         if name not in self._runs:
-            request = RunRequest(paradigm, ["sim"], "s", self.root, model=model, values=values, seed=seed, unpaced=True)
+            sources = PARADIGMS[paradigm].demo_sources
+            request = RunRequest(paradigm, sources, "s", self.root, model=model, values=values, seed=seed, unpaced=True)
             self._runs[name] = perform(request, NoScreen())
         return self._runs[name]
 
@@ -54,9 +65,16 @@ class Lab:
     def calibration(self, decoder="csp"):
         return self.run(CASES[decoder].paradigm, CASES[decoder].calibration)
 
+    def training_files(self, decoder):
+        case = CASES[decoder]
+        others = [
+            self.run(case.paradigm, {**case.calibration, "person": i + 1}, seed=i + 3) for i in range(case.n_others)
+        ]
+        return [run.recording for run in (self.calibration(decoder), *others)]
+
     def _model_file(self, decoder):
         path = self.root / f"{decoder}.bci"
-        train(Job(decoder, [self.calibration(decoder).recording], CASES[decoder].settings)).save(path)
+        train(Job(decoder, self.training_files(decoder), CASES[decoder].settings)).save(path)
         return path
 
     def model(self, decoder="csp"):

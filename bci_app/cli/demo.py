@@ -44,7 +44,7 @@ def demo(
         window = None if headless else stack.enter_context(participant_window(monitor, windowed=True))
         about: dict[str, Any] = {}
         request = replace(plan.calibration(), unpaced=headless)
-        if PARADIGMS[name].feedback:
+        if PARADIGMS[name].feedback and not PARADIGMS[name].starts_untrained:
             model_file = _calibrate_in_view(plan, window) if window else plan.calibrate_and_train()
             if model_file is None:
                 click.echo("Stopped.", err=True)

@@ -19,6 +19,7 @@ from bci_app.session.screen import NoScreen, Screen
 from bci_app.session.sound import open_sound_card
 from calibration.decoders import DECODERS, settings_with_model
 from calibration.model import Model, load_model
+from calibration.starting import starting_model
 from drivers.errors import UserError
 from drivers.files.reading import read_recording
 from drivers.markers import Event, Marker
@@ -100,6 +101,9 @@ class Run:
         if paradigm.onsets:
             sources, onset = with_onsets(sources, paradigm.onsets(self._settings), not headless)
             log.info("Movement onsets come from: %s", onset)
+        if model is None and paradigm.starts_untrained:
+            classes = paradigm.starts_untrained(self._settings)
+            model = self._model = starting_model(paradigm.decoder, sources[0].info, classes, request.bad_channels)
         source_map = {**(model.marker_map if model else {}), **request.marker_map}
         self.loop = Loop(sources, self._clock, model, source_map, scripted=True)
         if model and request.publish:

@@ -13,6 +13,11 @@ DECODERS: Registry[Decoder] = Registry(
     {
         "motor": "calibration.decoders.motor:DECODER",
         "csp": "calibration.decoders.csp:DECODER",
+        "hybrid": "calibration.decoders.hybrid:DECODER",
+        "ensemble": "calibration.decoders.ensemble:DECODER",
+        "zero-training": "calibration.decoders.zero_training:DECODER",
+        "coadaptive": "calibration.decoders.coadaptive:DECODER",
+        "sparse-lda": "calibration.decoders.sparse_lda:DECODER",
         "erp": "calibration.decoders.erp:DECODER",
         "xdawn": "calibration.decoders.xdawn:DECODER",
         "intervals": "calibration.decoders.intervals:DECODER",

@@ -94,6 +94,7 @@ class Paradigm:
     # Settings for `bci demo`, and for following a recording's markers in `bci replay --show`.
     demo_calibration: Mapping[str, Any] = field(default_factory=dict)
     demo_feedback: Mapping[str, Any] = field(default_factory=dict)
+    demo_sources: tuple[str, ...] = ("sim",)
     replay: Mapping[str, Any] | None = None
     follows: str = ""  # the kind of marker that a recording needs for that display
     # From its settings, whether it plays sounds. Only then is the audio device opened.
@@ -102,6 +103,8 @@ class Paradigm:
     onsets: Callable[[Any], str | None] | None = None
     # For a paradigm that measures the set-up: its markers are never moved, and this reads the result.
     measure: Callable[[Any, Recording], Findings] | None = None
+    # For a paradigm whose decoder starts without a model: from its settings, the classes to tell apart.
+    starts_untrained: Callable[[Any], Sequence[str]] | None = None
     live: tuple[str, ...] = ()  # the numeric settings that may change during feedback; see `Context.live`
     # Without a model: from its settings, what turns the first source's signal into `Inputs.events`.
     sensor: Callable[[Any, StreamInfo], Sensor] | None = None

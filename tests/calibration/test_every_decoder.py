@@ -29,7 +29,8 @@ def opening(lab, name, seconds=25.0):
 
 
 def with_samples(recording, whole, samples, info=None):
-    return Recording.from_arrays(info or recording.info, samples, list(recording.events), whole.times)
+    changed = Recording.from_arrays(info or recording.info, samples, list(recording.events), whole.times)
+    return replace(changed, others=recording.others)
 
 
 def test_learns_from_a_skilled_participant(lab, name):
@@ -67,6 +68,8 @@ def test_the_future_does_not_matter(lab, name):
 
 def test_labels_do_not_reach_it(lab, name):
     (recording, _), model = opening(lab, name), lab.model(name)
+    if DECODERS[name].runner(model).supervised:
+        pytest.skip("it learns from labels; test_coadaptive.py checks that it does so only after deciding")
     kinds = DECODERS[name].task.label_kinds
     events = [replace(e, marker=Marker(e.marker.kind, "x")) if e.marker.kind in kinds else e for e in recording.events]
     assert decisions_of(replace(recording, events=tuple(events)), model) == decisions_of(recording, model)

@@ -1,0 +1,95 @@
+"""Simulated: accuracy before and after the cap slips, and what a refit costs a run in real time."""
+
+import argparse
+import tempfile
+import time
+from collections import defaultdict
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+from measuring import simulate
+
+from bci_app.gui.application import participant_window
+from bci_app.session.run import Run, RunRequest
+from bci_app.session.screen import NoScreen
+from calibration.engine import decisions_of, mapped_for
+from calibration.model import Model, load_model
+from calibration.tasks.trials import spans
+from calibration.training import Job
+from calibration.validation import fit_model
+from drivers.files import xdf_format
+from drivers.files.reading import read_recording
+from drivers.files.xdf_run import RunFile, run_header
+from drivers.markers import REFIT_APPLY, REFIT_BEGIN
+
+SLIP_S = 343.0  # in the break after trial 40
+N_TRIALS, BLOCK = 100, 20
+
+
+def fitted(decoder: str, recording: Path, **values: object) -> Model:
+    job = Job(decoder, [recording], values)
+    return fit_model(decoder, job.load(), job.settings()["decoder"])
+
+
+def hits(path: Path, model: Model) -> list[bool]:
+    recording = mapped_for(model, read_recording(path))
+    decided = {d.onset: d.label for d in decisions_of(recording, model) if d.kind == "trial"}
+    trials = spans(recording.events)
+    assert sum(span.opening.time - recording.start < SLIP_S for span in trials) == 2 * BLOCK
+    return [decided.get(span.opening.time - recording.start) == span.label for span in trials]
+
+
+def recovery(root: Path, n_people: int) -> None:
+    found = defaultdict(list)
+    for person in range(n_people):
+        who = {"person": person, "rate_hz": 125, "intro_s": 2}
+        calibration = simulate(root, "cue", seed=100 + person, n_trials=60, **who)
+        session = simulate(root, "coadaptive", seed=person, n_trials=N_TRIALS, break_s=30, slip_s=SLIP_S, **who)
+        models = {
+            "csp, frozen": fitted("csp", calibration, adaptation_s=0),
+            "csp, adapting its bias": fitted("csp", calibration),
+            "coadaptive, untrained": load_model(session.with_name("model.bci")),
+        }
+        for name, model in models.items():
+            found[name] += [hits(session, model)]
+    print(f"Accuracy by block of {BLOCK} trials, over {n_people} simulated people; the cap slips after block 2")
+    for name, rows in found.items():
+        print(f"{name:24}", *(f"{share:.2f}" for share in np.reshape(rows, (n_people, -1, BLOCK)).mean(axis=(0, 2))))
+
+
+def refit_cost(root: Path, windowed: bool) -> None:
+    values = {"montage": "cap64", "rate_hz": 1000, "intro_s": 1, "cue_s": 1.5, "rest_s": (0.2, 0.3)}
+    values |= {"n_trials": 12, "block_trials": 10, "break_s": 0}
+    late, decided = [], []
+    with ExitStack() as stack:
+        screen = stack.enter_context(participant_window(1, windowed=True)) if windowed else NoScreen()
+        run = Run(RunRequest("coadaptive", ["sim"], "bench", root, values=values, seed=0), screen, stack)
+        note = run.player.on_scene
+        run.player.on_scene = lambda at, scene: (note(at, scene), late.append((at, run.player.n_late)))
+        run.loop.on_decision = lambda decision, at: decided.append((at, time.perf_counter()))
+        result = run.play()
+    recording, model = read_recording(result.recording), load_model(result.folder / "model.bci")
+    begin, apply = (next(e.time for e in recording.events if e.marker == m) for m in (REFIT_BEGIN, REFIT_APPLY))
+    counts = [count for at, count in late if begin <= at <= apply + 1]
+    pause = np.diff([when for at, when in decided if begin - 0.1 <= at <= apply]).max()
+    live = [tuple(row) for _, row in RunFile(result.recording, run_header(result.recording)).rows(xdf_format.DECISIONS)]
+    same = live == [decision.row() for decision in decisions_of(mapped_for(model, recording), model)]
+    print(
+        f"64 channels at 1 kHz in real time: {counts[-1] - counts[0]} of {len(counts)} frames late around the refit, "
+        f"{result.content['n_late_frames']} of {result.content['n_frames']} in the run; "
+        f"at most {1000 * pause:.0f} ms between decisions meanwhile (a step is 40); replay identical: {same}"
+    )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", choices=("recovery", "refit"))
+    parser.add_argument("--people", type=int, default=4)
+    parser.add_argument("--window", action="store_true", help="Draw the frames")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        if arguments.part == "recovery":
+            recovery(Path(folder), arguments.people)
+        else:
+            refit_cost(Path(folder), arguments.window)
