@@ -11,7 +11,7 @@ _ESCAPES = str.maketrans({"\t": "\\t", "\n": "\\n", "\r": "\\r"})
 class Decision:
     time: float  # seconds from the first sample to the newest one used
     onset: float | None  # the time of the marker that it answers
-    kind: str  # window, trial, epoch, selection or detection
+    kind: str  # window, trial, epoch, selection or detection; eeg, hbo and hbr are the parts of a fused trial
     label: str
     score: float  # evidence for the label
     # Signed evidence: one value for two classes, positive for the second; else one a class.

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from calibration.model import Model
+from drivers.errors import UserError
 from drivers.markers import Marker
 from drivers.settings import Settings, validated
 from drivers.streams import Array
@@ -56,11 +57,20 @@ class Answer:
         return cls(kind, classes[odds.argmax()], float(odds.max()), tuple(odds.tolist()), to, newest)
 
 
+@dataclass(frozen=True)
+class Need:
+    """What a runner wants of a second stream."""
+
+    type: str
+    channels: tuple[str, ...]
+
+
 class Runner(ABC):
     """A model at work. The engine always hands it `block` samples, so chunking cannot matter."""
 
     block: int
     supervised = False  # if true it sees labels, which the engine otherwise hides
+    second: Need | None = None  # it must be able to do without
 
     @abstractmethod
     def step(self, samples: Array) -> Iterable[Answer]:
@@ -74,6 +84,28 @@ class Runner(ABC):
         """Comes just before the block with its sample, or at any time after if the marker was late."""
         return ()
 
+    def open_second(self, rate: float) -> None:  # noqa: B027
+        """Before the first step, if the second stream is there."""
+
+    def step_second(self, sample: Array, time: float) -> None:  # noqa: B027
+        """One raw sample of it, timed like a `Mark`: before the block of that time, or a later one if it was late."""
+
+
+@dataclass(frozen=True)
+class Pooling:
+    """How a decoder learns across people, who are then its folds. Its settings extend `PeopleSettings`."""
+
+    condense: Callable[[Sequence["Run"], Any], Any]  # one person's runs; settings -> the little that fitting needs
+    # Everyone's, by name; settings -> what fits a model on the named people alone.
+    fitter: Callable[[Mapping[str, Any], Any], Callable[[Sequence[str]], Model]]
+    scored_kinds: tuple[str, ...]  # the decisions that validation must keep
+    wanted: Callable[[Any], bool] = lambda settings: True  # if not, `Decoder.fit` is used
+
+
+def only_across_people(runs: Sequence["Run"], settings: Any) -> Model:
+    """The `fit` of a decoder that always pools."""
+    raise UserError("This decoder learns from several people. Train it on their files.")
+
 
 @dataclass(frozen=True)
 class Decoder:
@@ -85,6 +117,7 @@ class Decoder:
     kinds: tuple[str, ...]  # of the decisions that it makes
     paradigm: str  # the one that shows its decisions in a replay
     adjustable: type[Settings] = Settings  # those of its settings that may change after training
+    pooling: Pooling | None = None
 
     def adjusted(self, model: Model, values: Mapping[str, Any]) -> Model:
         """The model with other values for adjustable settings. Its runner reads them from `model.settings`."""

@@ -2,7 +2,8 @@
 
 import bisect
 import logging
-from collections.abc import Iterable, Iterator, Mapping
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -12,6 +13,7 @@ from calibration.decoder import Answer, Mark, Runner
 from calibration.decoders import DECODERS
 from calibration.intake import Block, DeadChannels, Intake, ScaleCheck
 from calibration.model import Model
+from calibration.second_stream import SecondQueue, as_it_came, find_second
 from drivers.errors import UserError
 from drivers.files.recording import Recording
 from drivers.markers import UNKNOWN, Event, Marker
@@ -49,7 +51,7 @@ def start_runner(model: Model) -> Runner:
 
 
 class Engine:
-    def __init__(self, model: Model, info: StreamInfo) -> None:
+    def __init__(self, model: Model, info: StreamInfo, others: Sequence[StreamInfo] = ()) -> None:
         self._runner = start_runner(model)
         self._intake = Intake(info, model.channels, model.rate, self._runner.block)
         if info.rate < model.rate and info.rate <= 2 * model.highest_hz:
@@ -69,6 +71,21 @@ class Engine:
         self._start = 0.0
         self._skip_until = -np.inf
         self.n_fed = 0
+        self.second: int | None = None  # which of the others it wants to be fed
+        self._queue: SecondQueue | None = None
+        if need := self._runner.second:
+            self.second = find_second(need, others)
+            if self.second is None:
+                log.warning("There is no %s source beside the EEG, which decides alone.", need.type.upper())
+            else:
+                self._queue = SecondQueue(need, others[self.second])
+                self._runner.open_second(others[self.second].rate)
+
+    def feed_second(self, chunk: Chunk) -> bool:
+        """Returns whether it is late: whether the first stream has been decoded beyond any of its samples."""
+        assert self._queue
+        self._queue.push(chunk)
+        return bool((chunk.times <= self._decoded_until).any())
 
     def skippable_s(self, chunk: Chunk) -> float:
         """How much of a backlog can be left out: all but its last step, if the runner can skip at all."""
@@ -100,6 +117,9 @@ class Engine:
         while self._pending and self.is_late(self._pending[0]):
             decisions += self._deliver(self._pending.pop(0))
         self._known.extend(block.known)
+        if self._queue:
+            for time, sample in self._queue.due(self._decoded_until):
+                self._runner.step_second(sample, time - self._start)
         advance = self._runner.skim if self._decoded_until < self._skip_until else self._runner.step
         return decisions + self._stamped(advance(self._dead.repair(block.samples)))
 
@@ -143,9 +163,10 @@ def mapped_for(
 def play(recording: Recording, model: Model, piece_s: float | None = None) -> Iterator[tuple[float, list[Decision]]]:
     """Replays a mapped recording piece by piece: the seconds reached, and the piece's decisions.
 
-    A marker that was late in the live run is as late again, so that the decisions are the same.
+    Markers and second-stream samples that were late in the live run are as late again, so the decisions are the same.
     """
-    engine = Engine(model, recording.info)
+    engine = Engine(model, recording.info, [other.info for other in recording.others])
+    second = deque() if engine.second is None else as_it_came(recording.others[engine.second])
     for event in recording.events:
         if event.arrival is None:
             engine.mark(event)
@@ -154,6 +175,9 @@ def play(recording: Recording, model: Model, piece_s: float | None = None) -> It
     for chunk in recording.chunks():
         while len(chunk.times):
             size = min(longest, _arrival(late[0]) - engine.n_fed) if late else longest
+            while second and second[0][0] <= engine.n_fed:
+                engine.feed_second(second.popleft()[1])
+            size = min(size, second[0][0] - engine.n_fed) if second else size
             piece, chunk = chunk.cut(0, max(size, 1)), chunk.cut(max(size, 1))
             decisions = engine.feed(piece)
             while late and _arrival(late[0]) <= engine.n_fed:

@@ -10,6 +10,7 @@ import numpy as np
 
 from calibration.decoder import DecoderSettings, Mark
 from calibration.intake import Intake, typical_step
+from calibration.second_stream import stretches
 from drivers.errors import UserError, listed
 from drivers.files.recording import Recording
 from drivers.labels import find_channels, key
@@ -40,6 +41,10 @@ class Run:
             self._cache[name] = compute(self, *arguments)
         return self._cache[name]
 
+    def forget(self) -> None:
+        """Frees what was cached."""
+        self._cache.clear()
+
     def split(self, cuts: Sequence[int]) -> list["Run"]:
         """Chronological blocks, cut at these samples."""
         info = StreamInfo(self.recording.info.name, self.rate, self.channels, dtype="float64")
@@ -54,6 +59,7 @@ class Run:
             samples = self.samples[start:stop]
             recording = Recording.from_arrays(info, samples, [Event(m.time, m.marker) for m in marks])
             recording = replace(recording, run=self.recording.run, high_pass_hz=self.recording.high_pass_hz)
+            recording = replace(recording, others=stretches(self.recording, self.marks, self.rate, start, stop))
             blocks.append(Run(f"{self.name}, block {number}", samples, self.rate, self.channels, marks, recording))
         return blocks
 
@@ -99,10 +105,14 @@ def load_run(name: str, recording: Recording, channels: tuple[str, ...], rate: f
     return Run(name, samples[:count], rate, channels, tuple(marks), recording)
 
 
-def load_runs(recordings: dict[str, Recording], settings: DecoderSettings) -> list[Run]:
-    """Runs on the channels that all the named recordings have, at the lowest of their rates."""
-    channels = common_channels(list(recordings.values()), settings)
-    rates = sorted({recording.info.rate for recording in recordings.values()})
+def lowest_rate(recordings: Sequence[Recording]) -> float:
+    rates = sorted({recording.info.rate for recording in recordings})
     if len(rates) > 1:
         log.warning("The recordings have rates of %s Hz; all are brought to the lowest.", listed(rates))
-    return [load_run(name, recording, channels, rates[0]) for name, recording in recordings.items()]
+    return rates[0]
+
+
+def load_runs(recordings: dict[str, Recording], settings: DecoderSettings) -> list[Run]:
+    """Runs on the channels that all the named recordings have, at the lowest of their rates."""
+    channels, rate = common_channels(list(recordings.values()), settings), lowest_rate(list(recordings.values()))
+    return [load_run(name, recording, channels, rate) for name, recording in recordings.items()]

@@ -16,6 +16,7 @@ _WRAPPING = re.compile(r"^EEG[ _:-]+(?=[^\d ])|[ .]*- *(ref|le|avg)$", re.IGNORE
 _PLACEHOLDER = re.compile(r"Ch\d+")
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 _TYPE_WORDS = {
+    "nirs": r"f?nirs|S\d+_D\d+( (\d{3}|hb[or]))?$",
     "eog": r"[hvlr]?eog",
     "emg": r"emg",
     "ecg": r"e[ck]g",
@@ -115,7 +116,7 @@ def describe_stream(
     names = tidy_all([label for label, _, _ in described])
     types = tuple(channel_type(label, entry[2]) for label, entry in zip(names, described, strict=True))
     factors = [
-        stated_factor(unit) if unit and kind != "misc" else microvolts_per(entry[1])
+        1.0 if kind == "nirs" else stated_factor(unit) if unit and kind != "misc" else microvolts_per(entry[1])
         for entry, kind in zip(described, types, strict=True)
     ]
     if any(factor is None and kind == "eeg" for factor, kind in zip(factors, types, strict=True)):

@@ -22,7 +22,7 @@ class StreamInfo:
     name: str
     rate: float
     channels: tuple[str, ...]
-    types: tuple[str, ...] = ()  # eeg, eog, emg, ecg or misc; all eeg if left out
+    types: tuple[str, ...] = ()  # eeg, eog, emg, ecg, nirs or misc; all eeg if left out
     dtype: str = "float32"
 
     def __post_init__(self) -> None:
@@ -36,7 +36,7 @@ class StreamInfo:
     def described(self) -> list[tuple[str, str, str]]:
         """Each channel's label, unit and type, as LSL and XDF state them."""
         pairs = zip(self.channels, self.types, strict=True)
-        return [(name, "" if kind == "misc" else "microvolts", kind.upper()) for name, kind in pairs]
+        return [(name, "" if kind in ("misc", "nirs") else "microvolts", kind.upper()) for name, kind in pairs]
 
 
 def check_size(name: str, n_channels: int, rate: float) -> None:

@@ -53,6 +53,7 @@ ANALYSES: Registry[Analysis] = Registry(
         "derivative-times": "bci_app.reports.analyses.features:DERIVATIVE_TIMES",
         "clustering": "bci_app.reports.analyses.clustering:ANALYSIS",
         "channels": "bci_app.reports.analyses.channels:ANALYSIS",
+        "complementarity": "bci_app.reports.analyses.complementarity:ANALYSIS",
         "centroids": "bci_app.reports.analyses.centroids:ANALYSIS",
     },
     plural="analyses",

@@ -31,10 +31,22 @@ class DecoderStage:
         self._mark, self._on_late, self._on_decision = mark, on_late, on_decision
         self._events: deque[Event] = deque()
         self._awake = threading.Event()
-        self._n_marked = self._n_overrun = 0
+        self._n_marked = self._n_overrun = self._n_second = 0
+        self._second: tuple[RingReader, Callable[[float, int, int], None]] | None = None
         self._step_cost_s = 0.0
         self._has_skipped = False
         self.busy_since: float | None = None
+
+    def add_second(self, ring: RingBuffer, on_late: Callable[[float, int, int], None]) -> None:
+        """`on_late` gets a late piece's time, its first sample's ordinal, and the first stream's samples before it."""
+        self._second = RingReader(ring), on_late
+
+    def _feed_second(self, reader: RingReader, on_late: Callable[[float, int, int], None]) -> None:
+        chunk, n_lost = reader.read()
+        self._n_second += n_lost
+        if len(chunk.times) and self._engine.feed_second(chunk):
+            on_late(float(chunk.times[0]), self._n_second, self._engine.n_fed + self._n_overrun)
+        self._n_second += len(chunk.times)
 
     def wake(self) -> None:
         self._awake.set()
@@ -66,6 +78,8 @@ class DecoderStage:
                 self._on_late(event, self._n_marked, self._engine.n_fed + self._n_overrun)
             self._n_marked += 1
             decisions += self._engine.mark(event)
+        if self._second:
+            self._feed_second(*self._second)
         decisions += self._engine.feed(chunk)
         for decision in decisions:
             self._on_decision(decision)

@@ -25,7 +25,9 @@ class Demo:
 
     def _request(self, defaults: Mapping[str, Any], **changes: Any) -> RunRequest:
         values = {"intro_s": _INTRO_S, **defaults, **self.values}
-        return RunRequest(self.paradigm, ["sim"], PARTICIPANT, self.root, values=values, **changes)
+        return RunRequest(
+            self.paradigm, PARADIGMS[self.paradigm].demo_sources, PARTICIPANT, self.root, values=values, **changes
+        )
 
     def calibration(self) -> RunRequest:
         return self._request(PARADIGMS[self.paradigm].demo_calibration, seed=self.seed, unpaced=True)

@@ -33,7 +33,7 @@ _RECORDING = "Recording"
 
 
 class Loop:
-    """The first source is decoded, and all are recorded.
+    """The first source is decoded, with a second if the model wants one, and all are recorded.
 
     With `scripted`, a paradigm's markers define the run, and the sources' are recorded apart and
     passed to the paradigm. Without, the sources' markers define it.
@@ -55,8 +55,11 @@ class Loop:
         ]
         self._decoder: DecoderStage | None = None
         if model:
-            engine, ring = Engine(model, sources[0].info), self.acquisitions[0].ring
+            engine, ring = Engine(model, sources[0].info, [s.info for s in sources[1:]]), self.acquisitions[0].ring
             self._decoder = DecoderStage(engine, ring, clock, self.mark, self._note_late, self._decided)
+            if engine.second is not None:
+                signal = engine.second + 1
+                self._decoder.add_second(self.acquisitions[signal].ring, partial(self._note_late_samples, signal))
         self._watchdog = Watchdog(self.acquisitions, self._decoder, clock)
         self._recorder: Recorder | None = None
         self._marking = threading.Lock()  # keeps markers in one order for the recorder and the decoder
@@ -187,6 +190,9 @@ class Loop:
 
     def _note_late(self, event: Event, ordinal: int, n_samples: int) -> None:
         self._note(xdf.ARRIVALS, event.time, str(ordinal), str(n_samples))
+
+    def _note_late_samples(self, signal: int, time: float, ordinal: int, n_samples: int) -> None:
+        self._note(xdf.LATE_SAMPLES, time, str(signal), str(ordinal), str(n_samples))
 
     def _from_source(self, source: Source, event: Event) -> None:
         kind, value = event.marker.kind, event.marker.value

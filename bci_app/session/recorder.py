@@ -27,6 +27,7 @@ _TEXT_STREAMS = {
     xdf.SOURCE_MARKERS: ("SourceMarkers", ("marker",)),
     xdf.DECISIONS: ("Decisions", COLUMNS),
     xdf.ARRIVALS: ("Arrivals", ("ordinal", "n_samples")),
+    xdf.LATE_SAMPLES: ("Arrivals", ("signal", "ordinal", "n_samples")),
     xdf.SCENES: ("Scenes", scene_track.COLUMNS),
 }
 

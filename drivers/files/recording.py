@@ -33,6 +33,8 @@ class Recording:
     others: tuple["Recording", ...] = ()  # signals that were recorded beside this one, on the same clock
     high_pass_hz: float = 0.0  # if the file says that it was filtered
     distances_m: Mapping[str, float] = field(default_factory=dict)  # from source to detector, by NIRS channel
+    # For a second signal, each piece that reached the live decoder late: its first sample, and as `Event.arrival`.
+    arrivals: tuple[tuple[int, int], ...] = ()
 
     @classmethod
     def from_arrays(

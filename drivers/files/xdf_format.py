@@ -1,5 +1,6 @@
 """The facts of XDF 1.0 that its reader and its writer share, and how a run is laid out in it."""
 
+import re
 import struct
 from enum import IntEnum
 from typing import BinaryIO
@@ -19,6 +20,7 @@ SOURCE_MARKERS = "bci-source-markers"  # the source's own, while a paradigm ran
 DECISIONS = "bci-decisions"
 SCENES = "bci-scenes"  # what the participant saw
 ARRIVALS = "bci-late-markers"  # a marker's ordinal, and the samples that had come before it
+LATE_SAMPLES = "bci-late-samples"  # likewise for a piece of a second signal: its place in the file, its first sample
 
 
 class Tag(IntEnum):
@@ -37,10 +39,20 @@ def sample_layout(dtype: str, n_channels: int) -> np.dtype:
 
 def described_channels(header: Element) -> list[tuple[str, str, str]]:
     """Each channel's label, unit and type from a stream's XML, which LSL and XDF have in common."""
-    return [
-        (channel.findtext("label", ""), channel.findtext("unit", ""), channel.findtext("type", ""))
-        for channel in header.findall("desc/channels/channel")
-    ]
+    kind = "nirs" if "nirs" in header.findtext("type", "").lower() else ""
+    return [_described(channel, kind) for channel in header.findall("desc/channels/channel")]
+
+
+def _described(channel: Element, usual_type: str) -> tuple[str, str, str]:
+    """A NIRS channel's wavelength goes into its label, as in `S1_D1 760`."""
+    label, unit, kind = (channel.findtext(name, "") for name in ("label", "unit", "type"))
+    stated = re.match(r"\s*(\d{3})(?!\d)", channel.findtext("wavelen") or channel.findtext("wavelength") or "")
+    if not stated:
+        return label, unit, usual_type if usual_type and kind.lower() in ("", "intensity") else kind
+    source, detector = (channel.findtext(name, "").strip() for name in ("source", "detector"))
+    if source and detector:
+        label = f"S{source.removeprefix('S')}_D{detector.removeprefix('D')}"
+    return f"{re.sub(rf'[ _:-]*{stated[1]}( ?nm)?$', '', label)} {stated[1]}", unit, "nirs"
 
 
 def varlen(file: BinaryIO) -> int:

@@ -8,7 +8,7 @@ import logging
 import struct
 from array import array
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, BinaryIO
 from xml.etree import ElementTree
@@ -119,7 +119,14 @@ class RunFile:
             for ordinal, (time, texts) in enumerate(self.rows(xdf.MARKERS))
         ]
         events.sort(key=lambda event: event.time)
-        return [self._recording(s, events) for s in self._streams.values() if isinstance(s, _Signal)]
+        try:
+            late = [(int(signal), int(first), int(count)) for _, (signal, first, count) in self.rows(xdf.LATE_SAMPLES)]
+        except ValueError:
+            raise UserError(f"{self._path} is damaged in its stream {xdf.LATE_SAMPLES}.") from None
+        return [
+            replace(self._recording(signal, events), arrivals=tuple(row[1:] for row in late if row[0] == i))
+            for i, signal in enumerate(s for s in self._streams.values() if isinstance(s, _Signal))
+        ]
 
     def _recording(self, signal: _Signal, events: list[Event]) -> Recording:
         layout = signal.layout

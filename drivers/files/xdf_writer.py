@@ -62,7 +62,7 @@ class XdfWriter:
 
     def add_signal(self, info: StreamInfo) -> int:
         """Returns the stream's id."""
-        kind = "EEG" if info.of_type("eeg") else "Misc"
+        kind = "EEG" if info.of_type("eeg") else "NIRS" if info.of_type("nirs") else "Misc"
         form = "float32" if info.dtype == "float32" else "double64"
         return self._add(info.name, kind, info.rate, form, info.described())
 

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from functools import partial
 
 import numpy as np
 
@@ -13,17 +14,26 @@ from drivers.montages import montage_channels
 from drivers.simulation.activity import Activity, SimSettings
 from drivers.simulation.background import Background
 from drivers.simulation.evoked import EvokedResponses
+from drivers.simulation.haemodynamics import Haemodynamics
 from drivers.simulation.head import Head
 from drivers.simulation.movement import Movements
 from drivers.simulation.photodiode import CHANNEL as PHOTODIODE
 from drivers.simulation.photodiode import Photodiode
 from drivers.simulation.sensors import SENSORS, Sensors, is_sensor
+from drivers.simulation.slip import Slip
 from drivers.source import Device, PacedSource
 from drivers.streams import Chunk, StreamInfo
 
 # Add at the end: an activity's place in this list seeds it.
 ACTIVITIES: list[type[Activity]] = [Background, Movements, EvokedResponses]
 DEFAULT_MONTAGE = "cap16"
+
+
+def _activities(head: Head, settings: SimSettings, seed: int) -> list[Activity]:
+    return [
+        kind(head, settings, np.random.default_rng([0, settings.person, i]), np.random.default_rng([1, seed, i]))
+        for i, kind in enumerate(ACTIVITIES)
+    ]
 
 
 class Simulator(PacedSource):
@@ -43,11 +53,10 @@ class Simulator(PacedSource):
         if self._on_hand.all():
             raise UserError("The simulator needs an EEG channel in its montage, such as Cz.")
         self._sensors = Sensors([name for name in channels if is_sensor(name)], np.random.default_rng([2, seed]))
-        head = Head([name for name in channels if not is_sensor(name)])
-        self._activities = [
-            kind(head, settings, np.random.default_rng([0, settings.person, i]), np.random.default_rng([1, seed, i]))
-            for i, kind in enumerate(ACTIVITIES)
-        ]
+        scalp = [name for name in channels if not is_sensor(name)]
+        activities = partial(_activities, settings=settings, seed=seed)
+        self._activities = activities(Head(scalp))
+        self._slip = None if settings.slip_s is None else Slip(settings.slip_s, scalp, activities, seed)
         self._movements = next(activity for activity in self._activities if isinstance(activity, Movements))
         self._seen: deque[Event] = deque()
         self._count = 0
@@ -60,6 +69,8 @@ class Simulator(PacedSource):
             event = self._seen.popleft()
             for activity in self._activities:
                 activity.react(event.time - self._started, event.marker)
+            if self._slip:
+                self._slip.react(event.time - self._started, event.marker)
             if self._photodiode:
                 self._photodiode.react(event.time - self._started, event.marker)
         times = np.arange(self._count, int(elapsed * self.info.rate) + 1) / self.info.rate
@@ -68,6 +79,8 @@ class Simulator(PacedSource):
         self._count += len(times)
         samples = np.empty((len(times), len(self._on_hand)), self.info.dtype)
         samples[:, ~self._on_hand] = np.sum([activity.render(times) for activity in self._activities], axis=0)
+        if self._slip:
+            samples[:, ~self._on_hand] = self._slip.applied(times, samples[:, ~self._on_hand])
         onsets = self._movements.onsets()
         if self._on_hand.any():
             samples[:, self._on_hand] = self._sensors.render(times, onsets)
@@ -78,8 +91,10 @@ class Simulator(PacedSource):
         return Chunk(samples, times + self._started), triggers
 
 
-def _open(address: str, settings: SimSettings, clock: Clock, seed: int) -> Simulator:
-    return Simulator(settings, clock, seed)
+def _open(address: str, settings: SimSettings, clock: Clock, seed: int) -> PacedSource:
+    if address not in ("", "eeg", "nirs"):
+        raise UserError(f"There is no sim:{address}. Use sim for EEG, or sim:nirs.")
+    return (Haemodynamics if (address or settings.signal) == "nirs" else Simulator)(settings, clock, seed)
 
 
 DEVICE = Device("A simulated participant", SimSettings, _open, virtual_time=True)

@@ -1,0 +1,34 @@
+"""Fusion against EEG alone, on the feedback trials of simulated people. It proves plumbing, not accuracy.
+
+python -m scripts.bench_hybrid
+"""
+
+import tempfile
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+
+from bci_app.session.demo import Demo
+from bci_app.session.run import perform
+from bci_app.session.screen import NoScreen
+
+N_PEOPLE, N_CALIBRATION, N_FEEDBACK = 4, 60, 40
+SKILLS = {"weak EEG": (0.2, 0.5), "useless NIRS": (0.5, 0.0)}
+
+if __name__ == "__main__":
+    for name, (eeg, nirs) in SKILLS.items():
+        tally = Counter[str]()
+        for person in range(N_PEOPLE):
+            values = {"skill": eeg, "source2.skill": nirs, "person": person, "source2.person": person}
+            with tempfile.TemporaryDirectory() as folder:
+                demo = Demo("hybrid", Path(folder), {**values, "n_trials": N_CALIBRATION}, seed=10 * person)
+                model, demo = demo.calibrate_and_train(), replace(demo, values={**values, "n_trials": N_FEEDBACK})
+                results = perform(demo.feedback(model, True), NoScreen()).content["results"]
+            alone, fused = results["n_eeg_correct"], round(results["accuracy"] * N_FEEDBACK)
+            tally.update(alone=alone, fused=fused, better=int(fused > alone))
+        n_trials = N_PEOPLE * N_FEEDBACK
+        print(
+            f"Simulated, {name} (skills {eeg}, {nirs}), {n_trials} trials: EEG alone {tally['alone'] / n_trials:.3f}, "
+            f"fused {tally['fused'] / n_trials:.3f}; better for {tally['better']} of {N_PEOPLE} people",
+            flush=True,
+        )
