@@ -1,64 +1,22 @@
 """From files to a validated model, or to an evaluation."""
 
-import hashlib
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from pathlib import Path
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
+from calibration.cohort import Cohort
 from calibration.decoders import DECODERS
+from calibration.job import Job, short_name
 from calibration.model import Model
-from calibration.runs import Run, load_runs
+from calibration.people import workers
+from calibration.runs import Run
 from calibration.tasks.task import Outcome, Score
 from calibration.validation import Progress, chronological_blocks, cross_validate, fit_model, folds_for_training
 from drivers.errors import UserError
-from drivers.files.reading import read_recording
-from drivers.files.recording import FileSettings
-from drivers.settings import share_out
 
-
-def short_name(path: Path) -> str:
-    """A file with its folder: enough to tell runs apart, and nothing of the computer that they were on."""
-    return "/".join(Path(path).parts[-2:])
-
-
-@dataclass(frozen=True)
-class Job:
-    """What to train or evaluate. It is plain data, so that another process can do it."""
-
-    decoder: str
-    files: Sequence[Path]
-    values: Mapping[str, Any] = field(default_factory=dict)  # settings of the decoder and of reading
-    marker_map: Mapping[str, str] = field(default_factory=dict)
-    shuffle_labels: bool = False
-    seed: int = 0
-
-    def settings(self) -> dict[str, Any]:
-        return share_out(self.values, {"decoder": DECODERS[self.decoder].settings, "source": FileSettings})
-
-    def load(self) -> list[Run]:
-        settings, task = self.settings(), DECODERS[self.decoder].task
-        rng = np.random.default_rng(self.seed)
-        recordings, seen = {}, dict[bytes, Path]()
-        for path in self.files:
-            recording = read_recording(path, settings["source"])
-            # A copy in the training folds would pass for accuracy.
-            fingerprint = hashlib.sha256()
-            for chunk in recording.chunks():
-                fingerprint.update(chunk.samples.tobytes())
-            if fingerprint.digest() in seen:
-                raise UserError(f"{path} and {seen[fingerprint.digest()]} are the same recording. Give it once.")
-            seen[fingerprint.digest()] = path
-            recording = recording.renamed(self.marker_map).with_ends(settings["source"].trial_s)
-            recording = task.prepare(str(path), recording, settings["decoder"])
-            name = str(path) if short_name(path) in recordings else short_name(path)
-            recordings[name] = task.shuffled(recording, rng) if self.shuffle_labels else recording
-        if not recordings:
-            raise UserError("There is no recording to work on.")
-        return load_runs(recordings, settings["decoder"])
+__all__ = ["Evaluation", "Job", "evaluate", "short_name", "train"]
 
 
 @dataclass(frozen=True)
@@ -95,33 +53,54 @@ def _validate(job: Job, folds: list[list[Run]], progress: Progress) -> Evaluatio
     return Evaluation(task.score(outcomes), scores, outcomes)
 
 
+def _by_person(job: Job, found: dict[str, list[Outcome]]) -> Evaluation:
+    task, outcomes = DECODERS[job.decoder].task, [outcome for own in found.values() for outcome in own]
+    return Evaluation(task.score(outcomes), {name: task.score(own) for name, own in found.items()}, outcomes)
+
+
 def evaluate(job: Job, progress: Progress = _quiet) -> Evaluation:
-    """Each file against a model of the others; a single file in chronological blocks."""
+    """Each file against a model of the others; a single file in chronological blocks; or each person."""
     # On matrices this small, more threads are slower, and they would compete with a running session.
     with threadpool_limits(1):
+        if job.across_people:
+            with workers(job.settings()["decoder"]) as spread:
+                return _by_person(job, Cohort(job, spread, progress, thorough=True).cross_validate())
         runs = job.load()
         parts = runs if len(runs) > 1 else chronological_blocks(runs[0], DECODERS[job.decoder].task)
         return _validate(job, [[part] for part in parts], progress)
 
 
+def _verdict(validate: Callable[[], Evaluation]) -> dict[str, Any]:
+    try:
+        return validate().as_json()
+    except UserError as error:
+        verdict = f"Not fit for feedback: it could not be validated. {error}"
+        return {"summary": "not validated", "fit_for_feedback": False, "verdict": verdict}
+
+
 def train(job: Job, progress: Progress = _quiet) -> Model:
     """A model of all the files, which carries its cross-validated score."""
     with threadpool_limits(1):
-        runs = job.load()
-        model = fit_model(job.decoder, runs, job.settings()["decoder"])
-        folds = folds_for_training(runs, DECODERS[job.decoder].task)
-        try:
-            validation = _validate(job, folds, progress).as_json()
-        except UserError as error:
-            verdict = f"Not fit for feedback: it could not be validated. {error}"
-            validation = {"summary": "not validated", "fit_for_feedback": False, "verdict": verdict}
+        if job.across_people:
+            with workers(job.settings()["decoder"]) as spread:
+                cohort = Cohort(job, spread, progress, thorough=False)
+                model, last = cohort.fit(list(cohort.people)), cohort.recordings[-1]
+                validation = _verdict(lambda: _by_person(job, cohort.cross_validate()))
+            if tested := len(validation.get("folds", ())):
+                note = f"Validated on {tested} of {len(cohort.people)} people, each unknown to the model tested."
+                model = replace(model, notes=(*model.notes, note))
+        else:
+            runs = job.load()
+            model, last = fit_model(job.decoder, runs, job.settings()["decoder"]), runs[-1].recording
+            folds = folds_for_training(runs, DECODERS[job.decoder].task)
+            validation = _verdict(lambda: _validate(job, folds, progress))
     names = tuple(short_name(path) for path in job.files)
     trial_s = job.settings()["source"].trial_s or model.trial_s
     return replace(
         model,
         marker_map=dict(job.marker_map),
         trial_s=trial_s,
-        marker_delay_s=runs[-1].recording.run.get("marker_delay_s"),
+        marker_delay_s=last.run.get("marker_delay_s"),
         trained_on=names,
         validation=validation,
     )

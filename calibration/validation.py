@@ -41,7 +41,7 @@ def folds_for_training(runs: Sequence[Run], task: Task) -> list[list[Run]]:
     return [[block] for run in runs for block in chronological_blocks(run, task, n_blocks)]
 
 
-def _channel_covariance(run: Run) -> Array:
+def channel_covariance(run: Run) -> Array:
     """From the first minute, with its loudest moments clipped."""
     samples = run.samples[: round(60 * run.rate)]
     passed = CausalFilter(butterworth((2.0, min(30.0, 0.4 * run.rate)), run.rate, 2))(samples)
@@ -54,9 +54,14 @@ def _channel_covariance(run: Run) -> Array:
 def fit_model(name: str, runs: Sequence[Run], settings: DecoderSettings) -> Model:
     model = DECODERS[name].fit(runs, settings)
     columns = [runs[0].channels.index(channel) for channel in model.channels]
-    covariance = np.mean([run.cached(_channel_covariance) for run in runs], axis=0)
+    covariance = np.mean([run.cached(channel_covariance) for run in runs], axis=0)
     step = np.median([typical_step(run.samples[: round(10 * run.rate), columns]) for run in runs], keepdims=True)
-    arrays = {**model.arrays, COVARIANCE: covariance[np.ix_(columns, columns)], TYPICAL_STEP: step}
+    return completed(model, name, settings, covariance[np.ix_(columns, columns)], step)
+
+
+def completed(model: Model, name: str, settings: DecoderSettings, covariance: Array, step: Array) -> Model:
+    """With what the engine needs of every model."""
+    arrays = {**model.arrays, COVARIANCE: covariance, TYPICAL_STEP: step}
     return replace(model, decoder=name, settings=settings.model_dump(mode="json"), arrays=arrays)
 
 

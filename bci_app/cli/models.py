@@ -69,11 +69,14 @@ def evaluate(
     """Replay each file against a model of the others.
 
     One file is cut into chronological blocks. Folders are evaluated one by one, and their figures averaged.
+    A decoder that learns across people is tested on each person, with a model of the others.
     """
     from calibration import training
     from drivers.files.reading import recordings_in
 
     groups = {str(path): recordings_in(path) for path in files if path.is_dir()}
+    if across_people := training.Job(decoder, [], values).across_people:
+        groups, files = {}, tuple(recording for path in files for recording in recordings_in(path))
     if groups and not all(path.is_dir() for path in files):
         raise click.UsageError("Give either files, or folders to evaluate one by one.")
     evaluations = {}
@@ -88,14 +91,15 @@ def evaluate(
             click.echo(f"{name or 'All'}{' (simulated)' * evaluation.simulated}: {evaluation.pooled.summary}")
             for line in (*evaluation.pooled.details, *evaluation.warnings):
                 click.echo(line)
+    parts = evaluations[name]["folds"] if across_people else list(evaluations.values())
     means = {
-        key: sum(figures[key] for figures in evaluations.values()) / len(evaluations)
+        key: sum(figures[key] for figures in parts) / len(parts)
         for key in evaluation.pooled.headlines
-        if all(figures.get(key) is not None for figures in evaluations.values())
+        if all(figures.get(key) is not None for figures in parts)
     }
     if as_json:
         content = {**means, "folders": evaluations} if len(groups) > 1 else evaluations[name]
-        options.print_json({"decoder": decoder, **content})
-    elif len(groups) > 1:
+        options.print_json({"decoder": decoder, **content, **({"mean_over_people": means} if across_people else {})})
+    elif len(parts) > 1:
         words = ", ".join(f"{key.replace('_', ' ')} {mean:.3f}" for key, mean in means.items())
-        click.echo(f"Mean over {len(groups)} folders: {words}")
+        click.echo(f"Mean over {len(parts)} {'people' if across_people else 'folders'}: {words}")

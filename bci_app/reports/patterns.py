@@ -30,6 +30,11 @@ def _maps_of(model: Model) -> tuple[Maps, str, str]:
     if "patterns" in arrays:
         maps = [(f"Pattern {i}", p / (np.abs(p).max() or 1)) for i, p in enumerate(arrays["patterns"].T, 1)]
         return maps, "relative", "How each spatial filter's source shows on the scalp. Signs are arbitrary."
+    if "response_map" in arrays:
+        named = {"Filter": arrays["filter_map"], "Response": arrays["response_map"]}
+        caption = "The members' filters, summed with their weights; and the answer to a rhythm at each channel"
+        maps = [(title, values / (np.abs(values).max() or 1)) for title, values in named.items()]
+        return maps, "relative", f"{caption}: red speaks for {model.classes[1]}, blue for {model.classes[0]}."
     if "difference_wave" in arrays:
         maps = _moments(arrays["difference_wave"], arrays["offsets"] / model.rate)
         return maps, "µV", "Targets less non-targets in calibration, by time after the stimulus."
