@@ -68,13 +68,12 @@ class _Features:
             epoch = wavelet_denoised(epoch, self._rate)
         broad = CausalFilter(self._broad)(epoch)
         waveform = broad[-self._n_used :: max(int(self._rate // _WAVEFORM_RATE_HZ), 1)]
-        powers = [
-            np.mean(part**2, axis=0)
-            for sos in self._bands
-            for part in np.array_split(CausalFilter(sos)(broad)[-self._n_used :], self._n_bins)
-        ]
+        passed = np.hstack([CausalFilter(sos)(broad)[-self._n_used :] for sos in self._bands])
+        # The whole interval too: a short stretch alone is too noisy to stand out among the waveform's samples.
+        parts = [passed, *np.array_split(passed, self._n_bins)]
+        powers = np.reshape([np.mean(part**2, axis=0) for part in parts], (-1, epoch.shape[1]))
         baseline = broad[: -self._n_used].mean(axis=0)
-        return np.vstack([waveform - baseline, np.log(np.array(powers) + POWER_FLOOR)]).ravel()
+        return np.vstack([waveform - baseline, np.log(powers + POWER_FLOOR)]).ravel()
 
 
 def fit(runs: Sequence[Run], settings: SparseLdaSettings) -> Model:
