@@ -145,9 +145,8 @@ class ConnectPage(QWidget):
         self._desk.connect_to([*beside, (f"{kind}:{address}" if address else kind, values)])
         if not beside:
             self._desk.remember("kind", kind)
-        self._desk.remember(
-            "sources", {**self._desk.remembered.get("sources", {}), kind: {"address": address, "values": values}}
-        )
+            sources = {**self._desk.remembered.get("sources", {}), kind: {"address": address, "values": values}}
+            self._desk.remember("sources", sources)
 
     def _refresh(self) -> None:
         desk, specs = self._desk, " and ".join(spec for spec, _ in self._desk.connection)
