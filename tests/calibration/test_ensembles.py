@@ -9,7 +9,6 @@ from scipy import signal, special
 
 from bci_app.cli import models
 from bci_app.reports.report import write_report
-from bci_app.session.background import Background
 from calibration.decoder import Answer
 from calibration.decoders import DECODERS
 from calibration.decoders.ensemble import GATES
@@ -169,19 +168,17 @@ def test_refuses_one_person_or_a_missing_class(files, tmp_path):
         train(Job("zero-training", [files[0], person(tmp_path, 6, cues=("left", "foot"))], HERE))
 
 
-def test_builds_on_several_cores_in_the_consoles_background(files, library):
-    job = Background(train, Job("zero-training", files, {"decoder.n_jobs": 2}), with_progress=True)
-    try:
-        assert job.result().to_bytes() == library.to_bytes() and job.progress == 1
-    finally:
-        job.close()
+def test_several_cores_build_the_same_library(files, library):
+    shares = []
+    model = train(Job("zero-training", files, {"n_jobs": 2}), lambda done, total: shares.append(done / total))
+    assert model.to_bytes() == library.to_bytes() and shares == sorted(shares) and shares[-1] == 1
 
 
 def test_builds_on_a_dask_cluster(files, library):
     distributed = pytest.importorskip("distributed")
     local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None, "processes": False}
     quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}  # its HTTP status port cannot be turned off
-    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, scheduler_kwargs=quiet, **local) as cluster:
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=2, scheduler_kwargs=quiet, **local) as cluster:
         model = train(Job("zero-training", files, {"cluster": cluster.scheduler_address}))
         assert cluster.workers[0].state.executed_count >= len(files)
     assert model.to_bytes() == library.to_bytes()
