@@ -11,6 +11,7 @@ from PyQt5.QtGui import QGuiApplication
 from bci_app.gui.surfaces import GlSurface, Surface
 from drivers.clock import Clock
 from drivers.errors import UserError, listed
+from drivers.gamepad import Gamepads
 from paradigms.stage.player import Player
 from paradigms.stage.shapes import Scene
 
@@ -39,9 +40,11 @@ class ParticipantWindow:
         self._surface: Surface | None = None
         self._drawn: tuple[object, ...] = ()
         self._keys: list[str] = []
+        self._gamepads: Gamepads | None = None
 
     def open(self) -> float:
         if self._surface is None:
+            self._gamepads = Gamepads()
             surface = GlSurface()
             self.synced = surface.usable and self._waits_for_monitor(self._place(surface))
             if not self.synced:
@@ -91,7 +94,10 @@ class ParticipantWindow:
         return self.synced
 
     def _pass_keys(self, player: Player, clock: Clock) -> None:
+        assert self._surface is not None and self._gamepads is not None
         QGuiApplication.processEvents()
+        self._keys += self._gamepads.poll()
+        player.steer(self._surface.held | self._gamepads.held, self._gamepads.stick)
         while self._keys:
             key = self._keys.pop(0)
             if key == "esc":
@@ -123,6 +129,9 @@ class ParticipantWindow:
         return "esc" not in self._keys
 
     def close(self) -> None:
+        if self._gamepads is not None:
+            self._gamepads.close()
+            self._gamepads = None
         if self._surface is not None:
             self._surface.destroy()
             self._surface = None

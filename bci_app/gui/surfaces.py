@@ -20,6 +20,10 @@ from bci_app.gui.painting import paint
 from paradigms.stage.shapes import Scene
 
 
+def _name(event: QKeyEvent) -> str:
+    return "return" if event.key() == Qt.Key_Enter else QKeySequence(event.key()).toString().lower()
+
+
 class Surface(QWindow):
     """A plain window. A frame appears when the system gets round to it, up to a frame after `present`."""
 
@@ -27,6 +31,7 @@ class Surface(QWindow):
         super().__init__()
         self.setTitle("bci")
         self.on_key: Callable[[str], None] = lambda name: None
+        self.held: set[str] = set()
         self._store: QBackingStore | None = None
 
     def present(self, scene: Scene) -> None:
@@ -42,9 +47,16 @@ class Surface(QWindow):
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         if not event.isAutoRepeat():
-            self.on_key("return" if event.key() == Qt.Key_Enter else QKeySequence(event.key()).toString().lower())
+            self.held.add(_name(event))
+            self.on_key(_name(event))
+
+    def keyReleaseEvent(self, event: QKeyEvent) -> None:
+        if not event.isAutoRepeat():
+            self.held.discard(_name(event))
 
     def event(self, event: QEvent) -> bool:
+        if event.type() == QEvent.FocusOut:
+            self.held.clear()  # their release will go to another window
         if event.type() == QEvent.Close:
             self.on_key("esc")
             event.ignore()

@@ -1,7 +1,7 @@
 """Plays a script frame by frame, for any screen."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Protocol
 
 from calibration.decisions import Decision
@@ -52,10 +52,12 @@ class Player:
         self.paused = False
         self.ending: str | None = None  # why the run is over
         self.n_frames = self.n_late = 0
+        self._keys_down: frozenset[str] = frozenset()
+        self._stick = (0.0, 0.0)
         self._begin(next(script))
 
     def _begin(self, show: Show) -> None:
-        self._show, self._inputs, self._fresh = show, Inputs(), True
+        self._show, self._inputs, self._fresh = show, Inputs(held=self._keys_down, stick=self._stick), True
         frames = show.seconds / self._frame_s
         self._frames_left = max(round(frames), 1) if math.isfinite(frames) else frames
         self._due += show.markers
@@ -70,6 +72,12 @@ class Player:
     def press(self, key: str, time: float) -> None:
         if not self._held:
             self._inputs.keys.append((time - self._link.start, key))
+
+    def steer(self, held: Iterable[str], stick: tuple[float, float] = (0.0, 0.0)) -> None:
+        """The keys that are down now, and a gamepad's stick. Arrow keys override the stick."""
+        down = self._inputs.held = self._keys_down = frozenset(held)
+        x, y = ("right" in down) - ("left" in down), ("up" in down) - ("down" in down)
+        self._inputs.stick = self._stick = float(x or stick[0]), float(y or stick[1])
 
     def abort(self) -> None:
         self.ending = self.ending or "aborted"

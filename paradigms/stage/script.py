@@ -31,6 +31,8 @@ class Inputs:
     keys: list[tuple[float, str]] = field(default_factory=list)  # time; `space`, `left`, `a`…
     events: list[Event] = field(default_factory=list)  # the source's own markers
     interrupted: bool = False  # the run was paused: the trial is void, and should be done again
+    held: frozenset[str] = frozenset()  # the keys and buttons that are down, as of the newest frame
+    stick: tuple[float, float] = (0.0, 0.0)  # right and up, from -1 to 1: the arrow keys, or a gamepad
 
     def pressed(self, *names: str) -> bool:
         return any(name in names for _, name in self.keys)
