@@ -16,6 +16,7 @@ PARADIGMS: Registry[Paradigm] = Registry(
         "oddball": "paradigms.oddball:PARADIGM",
         "readiness": "paradigms.readiness:PARADIGM",
         "speller": "paradigms.speller:PARADIGM",
+        "nback": "paradigms.workload.nback:PARADIGM",
         "break": "paradigms.interludes:BREAK",
         "questionnaire": "paradigms.interludes:QUESTIONNAIRE",
         "timing": "paradigms.timing:PARADIGM",

@@ -32,7 +32,9 @@ MOVEMENT = {"skill": 1, "montage": "Fp1,FCz,C3,Cz,C4,Pz", "rate_hz": 100, "intro
 MOVING = Case("readiness", {**MOVEMENT, "n_movements": 25, "rest_s": 20}, {**MOVEMENT, "n_movements": 6, "rest_s": 5})
 LIBRARY = {"people": "files", "n_jobs": 1}
 HYBRID = {**IMAGERY, "rate_hz": 100, "source2.skill": 1}
+LOAD = {"skill": 1, "montage": "Fz,F4,P3,P4,PO3,PO4", "rate_hz": 100, "intro_s": 1, "block_s": 24}
 CASES = {
+    "workload": Case("nback", {**LOAD, "n_blocks": 12}, {**LOAD, "n_blocks": 4}),
     "hybrid": Case("hybrid", {**HYBRID, "n_trials": 40}, {**HYBRID, "n_trials": 4}),
     "coadaptive": Case("coadaptive", {**IMAGERY, "n_trials": 24}, {**IMAGERY, "n_trials": 12, "block_trials": 10}),
     "sparse-lda": Case("prompted", {**IMAGERY, "n_trials": 60}, {**IMAGERY, "n_trials": 6}),

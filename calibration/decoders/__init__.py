@@ -25,6 +25,7 @@ DECODERS: Registry[Decoder] = Registry(
         "sobi": "calibration.decoders.sobi:DECODER",
         "cbse": "calibration.decoders.cbse:DECODER",
         "readiness": "calibration.decoders.readiness:DECODER",
+        "workload": "calibration.decoders.workload:DECODER",
         "adm": "calibration.decoders.adm:DECODER",
     },
 )

@@ -6,6 +6,7 @@ from drivers.markers import END, Marker
 from drivers.simulation.activity import Activity, SimSettings
 from drivers.simulation.head import Head
 from drivers.simulation.processes import Bumps, Level, ShapedNoise
+from drivers.simulation.workload import alpha_share
 from drivers.streams import Array
 
 _N_DIPOLES = 48
@@ -40,7 +41,8 @@ class Background(Activity):
 
     def react(self, time: float, marker: Marker) -> None:
         if marker.kind == "state" or marker == END:
-            self._alpha_gain.aim(time, np.array([_CLOSED_ALPHA if marker.value == "closed" else 1.0]))
+            gain = _CLOSED_ALPHA if marker.value == "closed" else alpha_share(marker.value, self._settings.skill)
+            self._alpha_gain.aim(time, np.array([gain]))
 
     def render(self, times: Array) -> Array:
         while self._next_blink < times[-1] + 1:

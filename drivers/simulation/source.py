@@ -21,11 +21,12 @@ from drivers.simulation.photodiode import CHANNEL as PHOTODIODE
 from drivers.simulation.photodiode import Photodiode
 from drivers.simulation.sensors import SENSORS, Sensors, is_sensor
 from drivers.simulation.slip import Slip
+from drivers.simulation.workload import Workload
 from drivers.source import Device, PacedSource
 from drivers.streams import Chunk, StreamInfo
 
 # Add at the end: an activity's place in this list seeds it.
-ACTIVITIES: list[type[Activity]] = [Background, Movements, EvokedResponses]
+ACTIVITIES: list[type[Activity]] = [Background, Movements, EvokedResponses, Workload]
 DEFAULT_MONTAGE = "cap16"
 
 

@@ -1,0 +1,1 @@
+"""Tasks whose mental load is set block by block (Kakkos 2021)."""
