@@ -51,6 +51,8 @@ class Cohort:
         """Unless `thorough`, validation has a few folds and tests a few people of each."""
         pooling, self._settings = DECODERS[job.decoder].pooling, job.settings()["decoder"]
         assert pooling
+        if self._settings.cleans:
+            raise UserError("Cleaning is fitted to one person's calibration, and this decoder has none. Leave it out.")
         self.recordings = list(job.recordings([_rng(job, i) for i in range(len(job.files))]).values())
         self.people = by_person(job.files, self.recordings, self._settings)
         self._job = replace(job, files=[path.absolute() for path in job.files])

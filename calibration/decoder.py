@@ -22,6 +22,13 @@ if TYPE_CHECKING:
 class DecoderSettings(Settings):
     channels: tuple[str, ...] = Field((), description="Use only these channels; all EEG channels if empty")
     exclude: tuple[str, ...] = Field((), description="Leave these channels out")
+    clean_ica: bool = Field(False, description="Remove eye, muscle and electrode components, found in calibration")
+    reject_above_uv: float | None = Field(None, gt=0, description="Reject swings above this, such as 150; auto: none")
+    reject_variance: float | None = Field(None, gt=1, description="Reject this many times the usual; auto: none")
+
+    @property
+    def cleans(self) -> bool:
+        return bool(self.clean_ica or self.reject_above_uv or self.reject_variance)
 
 
 @dataclass(frozen=True, slots=True)

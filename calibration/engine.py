@@ -4,10 +4,11 @@ import bisect
 import logging
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 
 import numpy as np
 
+from calibration.cleaning import CLEANING, Cleaner
 from calibration.decisions import Decision
 from calibration.decoder import Answer, Mark, Runner
 from calibration.decoders import DECODERS
@@ -26,6 +27,8 @@ COVARIANCE = "channel_covariance"  # the model's array from which dead channels 
 TYPICAL_STEP = "typical_step"  # the model's array against which a source's unit is checked
 MEMORY_S = 30.0  # how late a marker may be; runners keep at least this much of what they need
 SKIP = "skip"  # `skip/0.3`: a costly runner leaves out its steps for that many seconds
+_TRIAL_STEPS = 30
+_MISFITS = (LookupError, ValueError, TypeError, ArithmeticError, MemoryError, AttributeError)
 _LABEL_KINDS = ("cue", "state", "target", "stimulus")
 _OUTCOME_KINDS = ("move", "result", "response")
 
@@ -37,23 +40,39 @@ def blinded(marker: Marker) -> Marker | None:
     return Marker(marker.kind, UNKNOWN) if marker.kind in _LABEL_KINDS else marker
 
 
+@contextmanager
+def _blaming_the_model() -> Iterator[None]:
+    try:
+        yield
+    except _MISFITS as error:
+        raise _damaged(error) from error
+
+
+def _damaged(error: Exception) -> UserError:
+    return UserError(f"The model cannot be run, and may be damaged ({type(error).__name__}: {error}). Train it again.")
+
+
 def start_runner(model: Model) -> Runner:
     """Tries a spare runner first, so that a model whose parts do not fit fails before the run."""
     start = DECODERS[model.decoder].runner
-    try:
+    with _blaming_the_model():
         spare = start(model)
         if not 0 < spare.block <= MEMORY_S * model.rate:
             raise ValueError("its step is out of range")
-        list(spare.step(np.zeros((spare.block, len(model.channels)))))
-    except (LookupError, ValueError, TypeError, ArithmeticError, MemoryError) as error:
-        raise UserError(f"The model is damaged ({type(error).__name__}: {error}). Train it again.") from error
+        noise = np.random.default_rng(0).normal(size=(spare.block, len(model.channels)))
+        for _ in range(_TRIAL_STEPS):
+            if list(spare.step(noise)):
+                break
     return start(model)
 
 
 class Engine:
     def __init__(self, model: Model, info: StreamInfo, others: Sequence[StreamInfo] = ()) -> None:
         self._runner = start_runner(model)
-        self._intake = Intake(info, model.channels, model.rate, self._runner.block)
+        with _blaming_the_model():
+            self._cleaner = Cleaner(model) if CLEANING in model.parameters else None
+        channels = self._cleaner.channels if self._cleaner else model.channels
+        self._intake = Intake(info, channels, model.rate, self._runner.block)
         if info.rate < model.rate and info.rate <= 2 * model.highest_hz:
             raise UserError(
                 f'The model uses frequencies up to {model.highest_hz:g} Hz, which "{info.name}" cannot carry '
@@ -61,7 +80,9 @@ class Engine:
             )
         if not np.isclose(info.rate, model.rate, rtol=1e-4):
             log.warning('"%s" is resampled from %g Hz to the model\'s %g Hz.', info.name, info.rate, model.rate)
-        self._dead = DeadChannels(model.channels, model.rate, model.arrays.get(COVARIANCE))
+        self._dead = DeadChannels(
+            channels, model.rate, self._cleaner.covariance if self._cleaner else model.arrays.get(COVARIANCE)
+        )
         self.step_s = self._runner.block / model.rate
         self._scale = ScaleCheck(info.name, model.rate, float(model.arrays.get(TYPICAL_STEP, np.zeros(1)).sum()))
         self._half_sample = 0.5 / model.rate
@@ -99,7 +120,8 @@ class Engine:
 
     def mark(self, event: Event) -> list[Decision]:
         if self.is_late(event):
-            return self._deliver(event)
+            with _blaming_the_model():
+                return self._deliver(event)
         bisect.insort(self._pending, event, key=lambda pending: pending.time)
         return []
 
@@ -107,7 +129,10 @@ class Engine:
         if not self.n_fed and len(chunk.times):
             self._start = float(chunk.times[0])
         self.n_fed += len(chunk.times)
-        return [decision for block in self._intake.push(chunk) for decision in self._step(block)]
+        try:  # not `_blaming_the_model`, which would cost every block some microseconds
+            return [decision for block in self._intake.push(chunk) for decision in self._step(block)]
+        except _MISFITS as error:
+            raise _damaged(error) from error
 
     def _step(self, block: Block) -> list[Decision]:
         self._scale.look(block.samples)
@@ -121,7 +146,8 @@ class Engine:
             for time, sample in self._queue.due(self._decoded_until):
                 self._runner.step_second(sample, time - self._start)
         advance = self._runner.skim if self._decoded_until < self._skip_until else self._runner.step
-        return decisions + self._stamped(advance(self._dead.repair(block.samples)))
+        samples = self._dead.repair(block.samples)
+        return decisions + self._stamped(advance(self._cleaner(samples) if self._cleaner else samples))
 
     def _deliver(self, event: Event) -> list[Decision]:
         if event.marker.kind == SKIP:
@@ -142,7 +168,7 @@ class Engine:
 
     def _stamped(self, answers: Iterable[Answer]) -> list[Decision]:
         decisions = []
-        for answer in answers:
+        for answer in filter(self._cleaner.allows, answers) if self._cleaner else answers:
             newest = self._known.count - 1 if answer.newest is None else max(answer.newest, self._known.oldest)
             time = float(self._known.read(newest, newest + 1)[0]) - self._start
             onset = answer.to.time if answer.to else None

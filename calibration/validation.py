@@ -6,6 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from calibration.cleaning import cleaned
 from calibration.decoder import DecoderSettings
 from calibration.decoders import DECODERS
 from calibration.dsp.filters import CausalFilter, butterworth
@@ -52,9 +53,12 @@ def channel_covariance(run: Run) -> Array:
 
 
 def fit_model(name: str, runs: Sequence[Run], settings: DecoderSettings) -> Model:
-    model = DECODERS[name].fit(runs, settings)
+    clean_runs, cleaning, n_rejected = cleaned(runs, settings)
+    model = DECODERS[name].fit(clean_runs, settings)
     columns = [runs[0].channels.index(channel) for channel in model.channels]
     covariance = np.mean([run.cached(channel_covariance) for run in runs], axis=0)
+    if cleaning:
+        model = cleaning.stored_in(model, covariance, n_rejected)
     step = np.median([typical_step(run.samples[: round(10 * run.rate), columns]) for run in runs], keepdims=True)
     return completed(model, name, settings, covariance[np.ix_(columns, columns)], step)
 

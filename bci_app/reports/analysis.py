@@ -9,6 +9,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bci_app.reports.page import Page
+from calibration.cleaning import cleaned
 from calibration.decoder import DecoderSettings
 from calibration.runs import Run
 from calibration.training import Job
@@ -78,7 +79,7 @@ def carry_out(
         if analysis.read_as:
             reading = {f"source.{k}": v for k, v in shares["source"].model_dump(exclude_unset=True).items()}
             reading |= settings.model_dump(include=set(DecoderSettings.model_fields))
-            runs = Job(analysis.read_as, files, reading, marker_map).load()
+            runs = list(cleaned(Job(analysis.read_as, files, reading, marker_map).load(), settings)[0])
         simulated = not runs or any(run.recording.simulated for run in runs)
         origin = ["The data are simulated."] * simulated
         if runs:

@@ -8,10 +8,10 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy import signal, stats
 
-from calibration.analyses.blinks import Blinks, find_blinks
 from calibration.analyses.epochs import LEAST_A_CLASS, Epochs, column_of, cut_epochs
 from calibration.decoder import DecoderSettings
 from calibration.dsp.filters import band_pass
+from calibration.dsp.ica import Blinks, find_blinks
 from calibration.runs import Run
 from drivers.errors import UserError
 from drivers.streams import Array

@@ -204,8 +204,8 @@ class MotorRunner(SlidingRunner):
         if self._n_steps >= self._steps_a_second and (turn := self._n_steps % self._steps_a_second) < len(self._bands):
             self._bands[turn].recentre()
         weight = self._sample_s * (CUED_WEIGHT if self.in_trial else 1)
-        mu, beta = (band.scores(samples, weight) for band in self._bands)
-        return None if mu is None or beta is None else self._slope * (mu + beta - self._centre)
+        parts = [scores for band in self._bands if (scores := band.scores(samples, weight)) is not None]
+        return self._slope * (sum(parts) - self._centre) if len(parts) == len(self._bands) else None
 
 
 DECODER = Decoder(

@@ -81,12 +81,12 @@ def after(n_calls, error, original):
 @pytest.mark.parametrize(
     "owner, name, error, cause",
     [
-        (CspRunner, "scores", ZeroDivisionError(), "The decoder failed: ZeroDivisionError"),
+        (CspRunner, "scores", ZeroDivisionError(), "The decoder failed: The model cannot be run"),
         (XdfWriter, "write_signal", OSError(errno.ENOSPC, "No space left on device"), "No space left"),
     ],
 )
 def test_a_failure_is_told_and_the_recording_kept(feedback, monkeypatch, tmp_path, owner, name, error, cause):
-    monkeypatch.setattr(owner, name, after(20, error, getattr(owner, name)))
+    monkeypatch.setattr(owner, name, after(60, error, getattr(owner, name)))
     assert cause in feedback(fails=True)
     assert read_recording(next(tmp_path.rglob("*.xdf"))).n_samples > 60
 

@@ -7,14 +7,23 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import signal
 
+from calibration import job
 from calibration.decoders import DECODERS
 from calibration.engine import decisions_of
+from calibration.training import Job, evaluate
 from drivers.files.reading import read_recording
 from drivers.files.recording import Recording
 from drivers.markers import Marker
+from drivers.streams import Chunk
 from tests.simulated import live_rows, replayed_rows
 
+CHANCE_KEYS = [
+    ("accuracy", "chance_bound", "chance"),
+    ("auc", "auc_chance_bound", ""),
+    ("hit_rate", "chance_bound", "random_hit_rate"),
+]
 pytestmark = pytest.mark.parametrize(
     "name", [pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in DECODERS.names()]
 )
@@ -90,3 +99,28 @@ def test_survives_invalid_samples(lab, name):
     found = decisions_of(with_samples(recording, whole, samples), model)
     assert np.isfinite([decision.score for decision in found]).all()
     assert len(found) >= 0.7 * len(decisions_of(recording, model))
+
+
+def test_scores_chance_on_noise(lab, name, monkeypatch):
+    """Its calibration's markers over noise that knows nothing of them: a leak in validation would show here."""
+
+    def noise_for(recording, rng):
+        times, info = recording.load().times, recording.info
+        shape = (len(times), len(info.channels))
+        samples = signal.lfilter([1], [1, -0.8], rng.normal(0, 5, shape), axis=0)
+        samples = np.exp(samples / 2000) if "nirs" in info.types else samples
+        others = tuple(noise_for(other, rng) for other in recording.others)
+        return replace(recording, chunks=lambda: iter([Chunk(samples, times)]), others=others)
+
+    files = lab.training_files(name)
+    monkeypatch.setattr(
+        job,
+        "read_recording",
+        lambda path, how: noise_for(read_recording(path, how), np.random.default_rng(files.index(path))),
+    )
+    figures = evaluate(Job(name, files, lab.case(name).settings)).pooled.figures
+    # The stated bounds are passed by luck once in 20 times; with this many decoders, half as much again is allowed.
+    checked = [(key, bound, chance) for key, bound, chance in CHANCE_KEYS if key in figures and bound in figures]
+    assert checked
+    for key, bound, chance in checked:
+        assert figures[key] <= figures[bound] + 0.5 * (figures[bound] - figures.get(chance, 0.5)), figures

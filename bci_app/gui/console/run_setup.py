@@ -78,7 +78,7 @@ class RunSetup(QWidget):
         chosen = self.model.currentData() if folder == self._models_of else None
         self._models_of = folder
         self.model.clear()
-        self.model.addItem("No model: calibration", None)
+        self.model.addItem("No model: calibration, or a built-in start", None)
         for path in catalogue.models_in(folder)[::-1] if folder else ():
             self.model.addItem(f"Feedback with {path.stem}", str(path))
         if chosen:

@@ -101,7 +101,7 @@ def examples_of(
     runs: Sequence[Run], columns: tuple[int, ...], settings: StateSettings, method: StateMethod
 ) -> Examples:
     pace, n_averaged = Pace.of(runs[0].rate), settings.window_s - settings.segment_s + 1
-    rows = []
+    rows: list[tuple[Array, str, int, int]] = []
     for number, run in enumerate(runs):
         segments = run.cached(_segment_features, columns, settings, method)
         for span in spans(run.marks, "state"):
