@@ -17,6 +17,8 @@ PARADIGMS: Registry[Paradigm] = Registry(
         "readiness": "paradigms.readiness:PARADIGM",
         "speller": "paradigms.speller:PARADIGM",
         "nback": "paradigms.workload.nback:PARADIGM",
+        "arithmetic": "paradigms.workload.arithmetic:PARADIGM",
+        "flight": "paradigms.workload.flight:PARADIGM",
         "break": "paradigms.interludes:BREAK",
         "questionnaire": "paradigms.interludes:QUESTIONNAIRE",
         "timing": "paradigms.timing:PARADIGM",

@@ -1,29 +1,49 @@
 """`nback`: is this letter the one that came n letters ago?"""
 
-from pydantic import Field
+import numpy as np
 
-from drivers.markers import END, Marker
-from paradigms.stage.passages import countdown
-from paradigms.stage.script import Context, Paradigm, ParadigmSettings, Script, Show
+from paradigms.stage.script import Paradigm
 from paradigms.stage.shapes import Text, cross
+from paradigms.workload.blocks import Level
+from paradigms.workload.judging import JudgingSettings, JudgingTask, Trial
+
+_LETTERS = "BCDFGHJKLMNPQRSTVWZ"  # no vowels, so that no words form
+_LETTER_S, _CROSS_S = 0.5, 1.5
+_TARGET_SHARE = 0.3
+LADDER = (
+    Level("0-back", "low", "Is the letter an X?"),
+    Level("1-back", "medium", "Is the letter the same as the one before?"),
+    Level("2-back", "high", "Is the letter the same as two letters ago?"),
+    Level("3-back", "high", "Is the letter the same as three letters ago?"),
+)
 
 
-class NBackSettings(ParadigmSettings):
-    n_blocks: int = Field(12, ge=1, le=1000, description="Blocks of all levels together")
-    block_s: float = Field(60.0, ge=5, le=3600, description="A block's length")
+def letters(back: int, count: int, rng: np.random.Generator) -> list[tuple[str, bool]]:
+    """With whether each is a target. Targets fall alike at every level, so their markers do not tell it."""
+    places = rng.permutation(np.arange(len(LADDER) - 1, count))
+    targets, drawn = set(places[: round(_TARGET_SHARE * count)].tolist()), list[str]()
+    for i in range(count):
+        match = drawn[i - back] if 0 < back <= i else "X"
+        drawn.append(match if i in targets else str(rng.choice([other for other in _LETTERS if other != match])))
+    return [(letter, i in targets) for i, letter in enumerate(drawn)]
 
 
-def present(settings: NBackSettings, context: Context) -> Script:
-    yield from countdown("Letters", "Watch for the targets.", settings.intro_s)
-    for i in range(settings.n_blocks):
-        level = ("low", "high", "high", "low")[i % 4]
-        yield from countdown("2-back" if level == "high" else "Find X", "", 3)
-        yield Show(cross(), markers=(Marker("state", level),))
-        for _ in range(round(settings.block_s / 2)):
-            yield Show((Text(str(context.rng.choice(list("BFHKMRX"))), size=0.4),), 0.5)
-            yield Show(cross(), 1.5)
-        yield Show(cross(), markers=(END,))
-        context.summary = f"{i + 1} blocks"
+def _trials(back: int, count: int, rng: np.random.Generator) -> list[Trial]:
+    return [
+        Trial((), (((Text(letter, size=0.4, bold=True),), _LETTER_S), (cross(), _CROSS_S)), target)
+        for letter, target in letters(back, count, rng)
+    ]
 
 
-PARADIGM = Paradigm("Letters, 0-back and 2-back", NBackSettings, "workload", "window", present, present)
+TASK = JudgingTask("Letters", "Before each block you are told what to look for.", LADDER, _LETTER_S + _CROSS_S, _trials)
+PARADIGM = Paradigm(
+    "Letters, 0-back and 2-back; with a model, a workload gauge that can set the difficulty",
+    JudgingSettings,
+    decoder="workload",
+    needs="window",
+    calibration=TASK.present,
+    feedback=TASK.present,
+    demo_calibration={"block_s": 30, "break_s": 3},
+    demo_feedback={"n_blocks": 6, "block_s": 30, "break_s": 3},
+    replay={"follow": True},
+)

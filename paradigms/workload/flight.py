@@ -1,0 +1,91 @@
+"""`flight`: hold a course and an altitude, under autopilot, by hand, and with failing controls."""
+
+import math
+
+import numpy as np
+from pydantic import Field
+
+from paradigms.stage.passages import countdown, farewell
+from paradigms.stage.questionnaire import Question, questionnaire
+from paradigms.stage.script import Context, Paradigm, Passage, Script
+from paradigms.workload.aircraft import ALTITUDE_FT, Aircraft, SimulatedPilot, autopilot
+from paradigms.workload.blocks import Blocks, BlockSettings, Level, follow
+from paradigms.workload.instruments import instruments
+
+STAGES = AUTOPILOT, MANUAL, FAILING = (
+    Level("autopilot", "low", "The autopilot flies. Watch the instruments, and touch nothing."),
+    Level("manual", "medium", "Steer towards the two triangles: ← → to turn, ↑ to climb, ↓ to sink."),
+    Level("failing", "high", "Steer towards the two triangles.\nThe ailerons and the rudder are failing."),
+)
+_STEP_S = 1 / 30
+_SIMULATED_STEP_S = 0.1  # for a simulated calibration, which mostly runs unwatched
+
+
+class FlightSettings(BlockSettings):
+    ratings: bool = Field(True, description="Ask at the end how difficult each stage was")
+
+
+class _Flight:
+    def __init__(self, settings: FlightSettings, context: Context) -> None:
+        self._settings, self._context = settings, context
+        self.blocks = Blocks(settings, context)
+        self.stand_in = self.blocks.simulated  # until somebody steers
+        self.flown: dict[Level, list[list[float]]] = {}  # each block's mean square errors
+
+    def block(self, stage: Level) -> Passage[bool]:
+        aircraft = Aircraft(stage == FAILING, self._settings.block_s, self._context.rng)
+        pilot, squares, simulated = SimulatedPilot(), np.zeros(2), False
+        while aircraft.time < self._settings.block_s:
+            step_s = _SIMULATED_STEP_S if self.stand_in and not self.blocks.gauge else _STEP_S
+            inputs = yield from self.blocks.show(instruments(aircraft, stage.name), step_s)
+            if inputs.interrupted:
+                return False
+            self.stand_in &= not any(inputs.stick)
+            simulated |= self.stand_in and stage != AUTOPILOT
+            stick = autopilot(aircraft) if stage == AUTOPILOT else pilot(aircraft) if self.stand_in else inputs.stick
+            aircraft.fly(stick, inputs.seconds)
+            squares += inputs.seconds * np.square((aircraft.off_course, aircraft.altitude - ALTITUDE_FT))
+        self.flown.setdefault(stage, []).append((squares / aircraft.time).tolist())
+        if simulated:
+            self._context.results["pilot"] = "simulated"
+        self._report()
+        return True
+
+    def _report(self) -> None:
+        parts = []
+        for stage in filter(self.flown.__contains__, STAGES):
+            degrees, feet = map(math.sqrt, np.mean(self.flown[stage], axis=0))
+            self._context.results[f"{stage.name}_heading_error_deg"] = degrees
+            self._context.results[f"{stage.name}_altitude_error_ft"] = feet
+            parts.append(f"{stage.name} {degrees:.1f}° and {feet:.0f} ft")
+        self._context.summary = "RMS error: " + ", ".join(parts)
+
+
+def present(settings: FlightSettings, context: Context) -> Script:
+    if settings.follow and context.classes:
+        yield from follow(context)
+    flight = _Flight(settings, context)
+    task = "Follow the turns and hold 3,000 feet: keep both triangles green.\nUse the arrow keys or a gamepad."
+    yield from countdown("Flight", task, settings.intro_s)
+    yield from flight.blocks.play(STAGES, flight.block)
+    if settings.ratings and not flight.stand_in:
+        questions = [
+            Question(f"{stage.name}_difficulty", f"How difficult was the {stage.name} stage?", "very easy", "very hard")
+            for stage in STAGES
+            if stage in flight.flown
+        ]
+        yield from questionnaire(questions, context)
+    yield from farewell(context.summary.replace("; ", "\n"))
+
+
+PARADIGM = Paradigm(
+    "Track a heading and an altitude at three levels of load; with a model, a workload gauge",
+    FlightSettings,
+    decoder="flight",
+    needs="window",
+    calibration=present,
+    feedback=present,
+    demo_calibration={"block_s": 30, "break_s": 3},
+    demo_feedback={"n_blocks": 6, "block_s": 24, "break_s": 3},
+    replay={"follow": True},
+)

@@ -1,0 +1,71 @@
+"""The decoded load, on a scale from this run's easy blocks (0) to its hard ones (1)."""
+
+import math
+from collections.abc import Sequence
+from statistics import fmean
+
+from calibration.tasks.states import SETTLING_S
+from paradigms.stage.script import Inputs
+from paradigms.stage.shapes import ACCENT, DIM, MUTED, PANEL, WARM, Box, Scene, Text
+
+_WIDTH = 1.2
+_MARGIN = 0.25  # how far the scale reaches beyond each anchor
+
+
+class Gauge:
+    """A model of other people has an unknown offset and gain, so its output means little before it is anchored."""
+
+    def __init__(self, classes: Sequence[str]) -> None:
+        self._ends = ("low", "high") if {"low", "high"} <= set(classes) else (classes[0], classes[-1])
+        self._columns = [classes.index(end) for end in self._ends]
+        self._anchors: dict[str, list[float]] = {end: [] for end in self._ends}  # a mean for each block
+        self._windows: list[tuple[float, float]] = []  # time and evidence, since the last block
+        self._newest: float | None = None
+
+    def take(self, inputs: Inputs) -> None:
+        for decision in inputs.of_kind("window"):
+            outputs, (easy, hard) = decision.outputs, self._columns
+            evidence = outputs[0] * (hard - easy) if len(outputs) == 1 else outputs[hard] - outputs[easy]
+            if math.isfinite(evidence):
+                self._windows.append((decision.time, evidence))
+                self._newest = evidence
+
+    def _scaled(self, evidence: float | None) -> float | None:
+        if evidence is None or not all(self._anchors.values()):
+            return None
+        easy, hard = map(fmean, self._anchors.values())
+        return (evidence - easy) / (hard - easy) if hard > easy else None
+
+    @property
+    def reading(self) -> float | None:
+        return self._scaled(self._newest)
+
+    def close_block(self, state: str, start: float, stop: float, anchor: bool = True) -> float | None:
+        """The block's mean reading, by the anchors of earlier blocks only. Then it may become an anchor itself."""
+        settled = start + min(SETTLING_S, (stop - start) / 2)
+        own = [evidence for time, evidence in self._windows if settled <= time <= stop]
+        self._windows = []
+        if not own:
+            return None
+        reading = self._scaled(fmean(own))
+        if anchor and state in self._anchors:
+            self._anchors[state].append(fmean(own))
+        return reading
+
+    def shapes(self, y: float = -0.76) -> Scene:
+        def x(reading: float) -> float:
+            return _WIDTH * (min(max(reading, -_MARGIN), 1 + _MARGIN) - 0.5) / (1 + 2 * _MARGIN)
+
+        reading, words = self.reading, "Workload"
+        colour = WARM if reading is not None and reading > 0.5 else ACCENT
+        if reading is None:
+            anchored = all(self._anchors.values())
+            words = "Workload: hard has not read above easy" if anchored else "Workload: not yet scaled to you"
+            reading, colour = 0.5 + math.tanh((self._newest or 0.0) / 2) / 2, DIM
+        return (
+            Box(0, y, _WIDTH, 0.05, PANEL),
+            Box((x(reading) - _WIDTH / 2) / 2, y, x(reading) + _WIDTH / 2, 0.05, colour),
+            *(Box(x(end), y, 0.005, 0.08, MUTED) for end in (0, 1)),
+            *(Text(name, x(end), y - 0.08, 0.042, MUTED) for end, name in enumerate(("easy", "hard"))),
+            Text(words, y=y + 0.085, size=0.045, colour=MUTED),
+        )

@@ -1,0 +1,116 @@
+"""Blocks of yes-or-no trials, answered with two keys and scored by level."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from statistics import median
+
+import numpy as np
+from pydantic import Field
+
+from drivers.markers import Event, Marker
+from paradigms.stage.passages import countdown, farewell
+from paradigms.stage.script import Context, Passage, Script
+from paradigms.stage.shapes import DIM, Scene, Text
+from paradigms.workload.blocks import Blocks, BlockSettings, Level, follow
+
+_KEYS = {"left": False, "right": True}
+_REMINDER = (Text("← no", -1.1, -0.76, 0.055, DIM), Text("yes →", 1.1, -0.76, 0.055, DIM))
+_REFRESH_S = 0.5  # of the gauge
+
+Phase = tuple[Scene, float]
+Answer = tuple[bool, float | None]  # whether it was right, and its reaction time if there was one
+
+
+class JudgingSettings(BlockSettings):
+    adaptive: bool = Field(False, description="With a model: after two blocks, the difficulty follows the gauge")
+
+
+@dataclass(frozen=True)
+class Trial:
+    lead: tuple[Phase, ...]  # before an answer is possible
+    question: tuple[Phase, ...]  # the first key during these counts
+    truth: bool
+
+
+@dataclass(frozen=True)
+class JudgingTask:
+    title: str
+    instruction: str
+    ladder: tuple[Level, ...]  # from easy to hard; the first and the third are the thesis's
+    trial_s: float
+    trials: Callable[[int, int, np.random.Generator], list[Trial]]  # a rung of the ladder, and how many
+
+    def present(self, settings: JudgingSettings, context: Context) -> Script:
+        if settings.follow and context.classes:
+            yield from follow(context)
+        judge = _Judge(self, settings, context)
+        keys = "Answer every time, fast and well: → for yes, ← for no."
+        yield from countdown(self.title, f"{self.instruction}\n{keys}", settings.intro_s)
+        fixed = self.ladder[0], self.ladder[2]
+        yield from judge.blocks.play(fixed, judge.block, self.ladder if settings.adaptive else ())
+        yield from farewell(context.summary.replace("; ", "\n"))
+
+
+class _Judge:
+    def __init__(self, task: JudgingTask, settings: JudgingSettings, context: Context) -> None:
+        self._task, self._context = task, context
+        self.blocks = Blocks(settings, context)
+        self._n_trials = max(round(settings.block_s / task.trial_s), 1)
+        self._stand_in = self.blocks.simulated  # until somebody presses a key
+        self._n_simulated = 0
+        self._answers: dict[Level, list[Answer]] = {level: [] for level in task.ladder}
+
+    def block(self, level: Level) -> Passage[bool]:
+        rung, answers = self._task.ladder.index(level), []
+        for trial in self._task.trials(rung, self._n_trials, self._context.rng):
+            item = Marker("item", "target" if trial.truth else "nontarget")
+            if (yield from self._phases(trial.lead, Marker("item", "problem"))) is None:
+                return False
+            if (asked := (yield from self._phases(trial.question, item))) is None:
+                return False
+            answers.append(self._answer(trial, rung, *asked))
+        self._answers[level] += answers
+        self._report()
+        return True
+
+    def _phases(self, phases: Sequence[Phase], marker: Marker) -> Passage[tuple[float, list[tuple[float, str]]] | None]:
+        """When they began, and the keys; None after a pause. The marker goes with the first one that has words."""
+        shown, due = [], [marker]
+        for scene, seconds in phases:
+            n_pieces = math.ceil(seconds / _REFRESH_S)
+            for _ in range(n_pieces):
+                markers = [due.pop()] if due and isinstance(scene[0], Text) else []
+                shown.append((yield from self.blocks.show(scene + _REMINDER, seconds / n_pieces, *markers)))
+                if shown[-1].interrupted:
+                    return None
+        return shown[0].onset if shown else 0.0, [key for inputs in shown for key in inputs.keys]
+
+    def _answer(self, trial: Trial, rung: int, onset: float, keys: list[tuple[float, str]]) -> Answer:
+        given = [(_KEYS[key] == trial.truth, time - onset) for time, key in keys if key in _KEYS and time > onset]
+        self._stand_in &= not given
+        if self._stand_in:
+            rng = self._context.rng
+            given = [(rng.random() > 0.03 + 0.08 * rung, min((0.45 + 0.15 * rung) * rng.lognormal(0, 0.2), 1.9))]
+            self._n_simulated += 1
+        if not given:
+            return False, None
+        right, reaction_s = given[0]
+        self.blocks.past.append(Event(onset + reaction_s, Marker("response", "right" if right else "wrong")))
+        return right, reaction_s
+
+    def _report(self) -> None:
+        results, parts = self._context.results, []
+        for level, answers in self._answers.items():
+            if answers:
+                times = [seconds for right, seconds in answers if right and seconds is not None]
+                results[f"{level.name}_trials"] = len(answers)
+                results[f"{level.name}_accuracy"] = len(times) / len(answers)
+                results[f"{level.name}_unanswered"] = sum(seconds is None for _, seconds in answers)
+                parts.append(f"{level.name} {len(times)} of {len(answers)} right")
+                if times:
+                    results[f"{level.name}_median_reaction_s"] = median(times)
+                    parts[-1] += f" in {median(times):.2f} s"
+        if self._n_simulated:
+            results["n_simulated_answers"] = self._n_simulated
+        self._context.summary = ", ".join(parts)
