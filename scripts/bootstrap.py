@@ -67,6 +67,8 @@ def missing_system_packages(for_tests: bool) -> list[str]:
         packages.append("libportaudio2")
     if for_tests and not shutil.which("Xvfb"):
         packages.append("xvfb")
+    if for_tests and shutil.which("apt-get") and not Path("/usr/share/mricron/templates/aal.nii.gz").exists():
+        packages.append("mricron-data")
     try:
         import ensurepip  # noqa: F401
     except ImportError:

@@ -33,7 +33,10 @@ MOVING = Case("readiness", {**MOVEMENT, "n_movements": 25, "rest_s": 20}, {**MOV
 LIBRARY = {"people": "files", "n_jobs": 1}
 HYBRID = {**IMAGERY, "rate_hz": 100, "source2.skill": 1}
 LOAD = {"skill": 1, "montage": "Fz,F4,P3,P4,PO3,PO4", "rate_hz": 100, "intro_s": 1, "block_s": 24}
+SOURCES = {**LOAD, "montage": "Fz,F3,F4,FC3,FC4,T7,Cz,T8,P3,P4,O1,O2"}
 CASES = {
+    "pli-svm": Case("nback", {**LOAD, "n_blocks": 12}, {**LOAD, "n_blocks": 4}),
+    "flight": Case("nback", {**SOURCES, "n_blocks": 12}, {**SOURCES, "n_blocks": 3}, {"n_regions": 12}),
     "workload": Case("nback", {**LOAD, "n_blocks": 12}, {**LOAD, "n_blocks": 4}),
     "hybrid": Case("hybrid", {**HYBRID, "n_trials": 40}, {**HYBRID, "n_trials": 4}),
     "coadaptive": Case("coadaptive", {**IMAGERY, "n_trials": 24}, {**IMAGERY, "n_trials": 12, "block_trials": 10}),

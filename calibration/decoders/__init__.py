@@ -26,6 +26,8 @@ DECODERS: Registry[Decoder] = Registry(
         "cbse": "calibration.decoders.cbse:DECODER",
         "readiness": "calibration.decoders.readiness:DECODER",
         "workload": "calibration.decoders.workload:DECODER",
+        "pli-svm": "calibration.decoders.pli_svm:DECODER",
+        "flight": "calibration.decoders.flight:DECODER",
         "adm": "calibration.decoders.adm:DECODER",
     },
 )

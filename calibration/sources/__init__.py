@@ -1,0 +1,1 @@
+"""From the scalp to regions of the brain."""
