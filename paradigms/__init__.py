@@ -19,6 +19,8 @@ PARADIGMS: Registry[Paradigm] = Registry(
         "nback": "paradigms.workload.nback:PARADIGM",
         "arithmetic": "paradigms.workload.arithmetic:PARADIGM",
         "flight": "paradigms.workload.flight:PARADIGM",
+        "pitch": "paradigms.pitch:PARADIGM",
+        "depth": "paradigms.depth:PARADIGM",
         "break": "paradigms.interludes:BREAK",
         "questionnaire": "paradigms.interludes:QUESTIONNAIRE",
         "timing": "paradigms.timing:PARADIGM",

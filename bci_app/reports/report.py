@@ -10,7 +10,7 @@ from bci_app.reports.overview import model_verdict, overview, write_person
 from bci_app.reports.page import Page
 from bci_app.reports.patterns import patterns_png, write_patterns
 from bci_app.reports.scores import plain, write_figures
-from bci_app.reports.sections import accuracy, artifacts, potentials, recording, rhythms
+from bci_app.reports.sections import accuracy, artifacts, depth, errors, networks, potentials, recording, rhythms
 from bci_app.session import study
 from bci_app.session.notices import in_words
 from calibration.model import Model, is_model_file, load_model
@@ -41,9 +41,16 @@ SECTIONS: list[tuple[str, Callable[[Evidence], object], Callable[[Page, Evidence
     ("Could eyes or muscles explain it?", _marked("cue", "target", "stimulus", "move"), artifacts.write_control),
     ("Spectra by class", _marked("cue"), rhythms.write_spectra),
     ("Rhythms after the cue", _marked("cue"), rhythms.write_cued_dynamics),
-    ("Evoked potentials", _marked("target", "stimulus"), potentials.write_evoked),
+    (
+        "Evoked potentials",
+        lambda e: e.kinds & {"target", "stimulus"} and "role" not in e.kinds,
+        potentials.write_evoked,
+    ),
+    ("Error potentials", _marked("role"), errors.write_error_potentials),
+    ("Depth of processing", depth.has_depths, depth.write_depth),
     ("Readiness potential", _marked("move"), potentials.write_readiness),
     ("Rhythms around the movement", _marked("move"), rhythms.write_movement_dynamics),
+    ("Network efficiency", _marked("state"), networks.write_networks),
     ("Scalp patterns", lambda e: e.model or e.decoded, _write_patterns),
     ("Settings", lambda e: e.recording.run.get("settings"), recording.write_settings),
 ]

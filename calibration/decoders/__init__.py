@@ -28,7 +28,9 @@ DECODERS: Registry[Decoder] = Registry(
         "workload": "calibration.decoders.workload:DECODER",
         "pli-svm": "calibration.decoders.pli_svm:DECODER",
         "flight": "calibration.decoders.flight:DECODER",
+        "errp": "calibration.decoders.errp:DECODER",
         "adm": "calibration.decoders.adm:DECODER",
+        "depth": "calibration.decoders.depth:DECODER",
     },
 )
 

@@ -15,7 +15,9 @@ from drivers.files.recording import Recording
 from drivers.markers import END, UNKNOWN, VOIDING_KINDS, Event
 
 CLASSES = ("nontarget", "target")
+ERROR_CLASSES = ("correct", "error")
 PAUSE_S = 2.0  # allowed for each selection in the bit rate, besides the time from its first flash
+_STIMULI = ("flash", "stimulus")
 _USABLE_AUC = 0.7
 _LONGEST_EPOCH_S = 1.1
 
@@ -48,10 +50,17 @@ def attempts(items: Iterable[Item]) -> list[Attempt[Item]]:
     return [attempt for attempt in found if attempt.flashes and attempt.symbol != UNKNOWN]
 
 
+def classes_of(items: Iterable[Item]) -> tuple[str, str]:
+    """The two classes that the markers name; the second plays the target's part. Flashes and targets come first."""
+    names = {"target" if i.marker.kind == "flash" else i.marker.value for i in items if i.marker.kind in _STIMULI}
+    return ERROR_CLASSES if names & set(ERROR_CLASSES) and not names & set(CLASSES) else CLASSES
+
+
 def labelled_stimuli(items: Sequence[Item]) -> list[tuple[Item, bool]]:
     """Each flash or stimulus of which it is known whether it was a target, in order."""
+    classes = classes_of(items)
     found = [
-        (i, i.marker.value == "target") for i in items if i.marker.kind == "stimulus" and i.marker.value in CLASSES
+        (i, i.marker.value == classes[1]) for i in items if i.marker.kind == "stimulus" and i.marker.value in classes
     ]
     found += [(flash, a.symbol in flash.marker.value.split()) for a in attempts(items) for flash in a.flashes]
     return sorted(found, key=lambda pair: pair[0].time)
@@ -99,10 +108,13 @@ class FlashTask(Task):
     example = "stimulus/target"
 
     def labelled(self, recording: Recording) -> list[Event]:
-        return [e for e in super().labelled(recording) if e.marker.kind == "target" or e.marker.value in CLASSES]
+        classes = classes_of(recording.events)
+        return [e for e in super().labelled(recording) if e.marker.kind == "target" or e.marker.value in classes]
 
     def prepare(self, name: str, recording: Recording, settings: Any) -> Recording:
         labels = [is_target for _, is_target in labelled_stimuli(recording.events)]
+        if not any(labels) and classes_of(recording.events) == ERROR_CLASSES:
+            raise UserError(f"{name} has no stimulus/error. Calibrate for longer, or rename markers with --map.")
         if not any(labels) and (labels or any(event.marker.kind == "flash" for event in recording.events)):
             raise UserError(
                 f"{name} has no targets: no stimulus/target, and no flash of a symbol that a target marker names. "

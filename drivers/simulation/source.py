@@ -13,6 +13,8 @@ from drivers.markers import TRIGGER, Event
 from drivers.montages import montage_channels
 from drivers.simulation.activity import Activity, SimSettings
 from drivers.simulation.background import Background
+from drivers.simulation.error_potentials import ErrorPotentials
+from drivers.simulation.depth import DepthResponses
 from drivers.simulation.evoked import EvokedResponses
 from drivers.simulation.haemodynamics import Haemodynamics
 from drivers.simulation.head import Head
@@ -26,7 +28,7 @@ from drivers.source import Device, PacedSource
 from drivers.streams import Chunk, StreamInfo
 
 # Add at the end: an activity's place in this list seeds it.
-ACTIVITIES: list[type[Activity]] = [Background, Movements, EvokedResponses, Workload]
+ACTIVITIES: list[type[Activity]] = [Background, Movements, EvokedResponses, Workload, ErrorPotentials, DepthResponses]
 DEFAULT_MONTAGE = "cap16"
 
 

@@ -15,7 +15,7 @@ from calibration.dsp.rejection import good_channels
 from calibration.dsp.taming import Tamer
 from calibration.model import Model
 from calibration.runs import Run
-from calibration.tasks.flashes import CLASSES, labelled_stimuli
+from calibration.tasks.flashes import classes_of, labelled_stimuli
 from drivers.errors import UserError
 from drivers.streams import Array
 
@@ -118,4 +118,5 @@ def fit(runs: Sequence[Run], settings: EvokedSettings, fit_scorer: FitScorer, sc
         "difference_wave": epochs.data[epochs.labels].mean(axis=0) - epochs.data[~epochs.labels].mean(axis=0),
     }
     parameters = {"entropy_bits": entropy_threshold(ratios, epochs.labels, settings.mean_repetitions)}
-    return Model(epochs.channels, CLASSES, rate, settings.band_hz[1], arrays, parameters, tuple(notes))
+    classes = classes_of(mark for run in runs for mark in run.marks)
+    return Model(epochs.channels, classes, rate, settings.band_hz[1], arrays, parameters, tuple(notes))

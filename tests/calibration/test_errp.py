@@ -1,0 +1,96 @@
+"""Error potentials: the searches, the machines, and whose role is whose."""
+
+import numpy as np
+import pytest
+from sklearn.svm import SVC
+
+from bci_app.session.run import RunRequest, perform
+from bci_app.session.screen import NoScreen
+from calibration.decoders.errp import selection
+from calibration.decoders.errp.features import features
+from calibration.decoders.errp.svm import Problem, gram
+from calibration.engine import decisions_of
+from calibration.tasks.errors import ErrorTask, tones
+from calibration.tasks.task import Outcome
+from calibration.training import Job
+from calibration.validation import fit_model
+from drivers.errors import UserError
+from drivers.files.reading import read_recording
+from drivers.files.recording import FileSettings
+from tests.simulated import PITCH
+
+pytestmark = pytest.mark.xdist_group("errp")
+
+
+def problem(kernel):
+    rng, signs = np.random.default_rng(0), np.resize([1.0, -1.0], 30)
+    return Problem(rng.normal(size=(30, 3)) + 0.4 * signs[:, None], signs, rng.uniform(0.5, 2, 30), kernel, 0.5)
+
+
+def margins(machine, p, values):
+    return gram(p.kernel, p.gamma, values, machine["support"]) @ machine["dual"] + machine["bias"]
+
+
+def fitted(decoder, path, **values):
+    job = Job(decoder, [path], values)
+    return fit_model(decoder, job.load(), job.settings()["decoder"])
+
+
+def test_features_of_a_known_wave():
+    times, wave = np.arange(-10, 60) / 100, np.zeros((1, 70, 1))
+    wave[0, 42], wave[0, 47] = 5, -2
+    assert features(wave, times, (4,))[0] == pytest.approx([5, -2, 0.32, 0.37, 0.03])
+
+
+@pytest.mark.parametrize(
+    ("kernel", "theirs"),
+    [
+        ("linear", {"kernel": "linear"}),
+        ("rbf", {"gamma": 0.5}),
+        ("quadratic", {"kernel": "poly", "degree": 2, "gamma": 1, "coef0": 1}),
+        ("cubic", {"kernel": "poly", "degree": 3, "gamma": 1, "coef0": 1}),
+        ("sigmoid", {"kernel": "sigmoid", "gamma": 1, "coef0": -1}),
+    ],
+)
+def test_machines_agree_with_scikit_learn_and_with_leaving_out(kernel, theirs):
+    p, columns = problem(kernel), [0, 1, 2]
+    expected = SVC(**theirs).fit(p.values, p.signs, p.weights).decision_function(p.values)
+    assert margins(p.solve(columns, "smo"), p, p.values) == pytest.approx(expected, abs=0.01)
+    left_out = [margins(p.only(np.arange(30) != i).solve(columns, "ls"), p, p.values)[i] for i in range(30)]
+    assert p.accuracy(columns) == pytest.approx(np.average(left_out * p.signs > 0, weights=p.weights))
+
+
+def test_searches_differ_as_they_should():
+    def objective(chosen):
+        return {"0": 5, "01": 6, "012": 7, "0123": 8, "123": 9}.get("".join(map(str, sorted(chosen))), 0)
+
+    assert selection.forward(objective, 5) == [0, 1, 2, 3]
+    assert selection.floating(objective, 5) == sorted(selection.scoring(objective, 5)) == [1, 2, 3]
+    conditions = [lambda chosen: 10 * (len(chosen) == 2)]
+    assert selection.common_set(objective, conditions, 5, "fs1") == [1, 2, 3]
+    assert selection.common_set(objective, conditions, 5, "fs2") == [0, 1]
+    assert selection.forward(lambda chosen: {1, 3} <= set(chosen), 4, [0], pairs=True) == [0, 1, 3]
+
+
+@pytest.mark.parametrize(
+    ("decoder", "values"),
+    [("erp", {}), *(("errp", {"scheme": s, "windows": (3, 4)}) for s in ("separate", "fs1", "fs2"))],
+)
+def test_finds_the_errors_of_another_run(lab, decoder, values):
+    model = fitted(decoder, lab.calibration("errp").recording, **values)
+    test = read_recording(lab.run("pitch", {**PITCH, "n_trials": 24}, seed=5).recording)
+    score = ErrorTask().score([Outcome(test, model, decisions_of(test, model))])
+    assert model.classes == ("correct", "error") and score.usable, score.summary
+    assert [group["n_epochs"] for group in score.figures["groups"].values()] == [6] * 4
+
+
+def test_the_second_person_has_the_other_role(tmp_path):
+    values = {**PITCH, "n_trials": 4, "source2.montage": "Fz,Cz,Pz", "source2.rate_hz": 100}
+    path = perform(
+        RunRequest("pitch", ("sim", "sim"), "s", tmp_path, values=values, unpaced=True), NoScreen()
+    ).recording
+    first, second = (read_recording(path, FileSettings(stream=name)) for name in ("sim", "sim-2"))
+    assert [tone.role for tone in tones(first.events, first.info.name)] == ["actor", "observer"] * 2
+    assert [tone.role for tone in tones(second.events, second.info.name)] == ["observer", "actor"] * 2
+    with pytest.raises(UserError, match="alibrate for longer"):
+        fitted("errp", path, stream="sim-2")
