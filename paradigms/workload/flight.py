@@ -23,6 +23,7 @@ _SIMULATED_STEP_S = 0.1  # for a simulated calibration, which mostly runs unwatc
 
 class FlightSettings(BlockSettings):
     ratings: bool = Field(True, description="Ask at the end how difficult each stage was")
+    interface: str = Field("screen", description="What it is shown on, such as vr; only reports use this, to compare")
 
 
 class _Flight:
