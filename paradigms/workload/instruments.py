@@ -30,7 +30,8 @@ def _heading(aircraft: Aircraft) -> Scene:
     shapes: Scene = (Box(0, y, 1.54, 0.15, PANEL, 0.02), Text("Heading", -0.82, y, 0.05, MUTED, align="right"))
     for tick in _ticks(aircraft.heading, _HEADING_REACH, 10):
         x = (tick - aircraft.heading) * _PER_DEGREE
-        shapes += (Box(x, y - 0.055, 0.005, 0.04, MUTED), Text(f"{tick % 360:03}", x, y + 0.015, 0.048, MUTED))
+        label = f"{tick % 360:03}" if abs(x) > 0.135 else ""  # or the read-out would cut it
+        shapes += (Box(x, y - 0.055, 0.005, 0.04, MUTED), Text(label, x, y + 0.015, 0.048, MUTED))
     x = min(max(off, -_HEADING_REACH), _HEADING_REACH) * _PER_DEGREE
     return (
         *shapes,
