@@ -35,12 +35,13 @@ HYBRID = {**IMAGERY, "rate_hz": 100, "source2.skill": 1}
 LOAD = {"skill": 1, "montage": "Fz,F4,P3,P4,PO3,PO4", "rate_hz": 100, "intro_s": 1, "block_s": 24}
 SOURCES = {**LOAD, "montage": "Fz,F3,F4,FC3,FC4,T7,Cz,T8,P3,P4,O1,O2"}
 PITCH = {**EVOKED, "montage": "Fp1,Fz,Cz,Pz,T7", "rate_hz": 100, "pause_s": 0.2, "block_trials": 6, "break_s": 0}
-PAIRS = {**EVOKED, "rate_hz": 100, "target_share": 0.66, "cue_s": 0.1, "answer_s": 0.1}
+PAIRS = {**MOVEMENT, "montage": "Fp1,F1,CPz,P3,P4,PO7", "target_share": 0.66, "cue_s": 0.1, "answer_s": 0.1}
+FEW_SITES = {"search": "forward", "average_reference": False}
 CASES = {
-    "depth": Case("depth", {**PAIRS, "n_trials": 54}, {**PAIRS, "n_trials": 9}),
-    "errp": Case("pitch", {**PITCH, "n_trials": 60}, {**PITCH, "n_trials": 6}, {"search": "forward"}),
+    "depth": Case("depth", {**PAIRS, "n_trials": 105}, {**PAIRS, "n_trials": 9}),
+    "errp": Case("pitch", {**PITCH, "n_trials": 120}, {**PITCH, "n_trials": 6}, FEW_SITES),
     "pli-svm": Case("nback", {**LOAD, "n_blocks": 12}, {**LOAD, "n_blocks": 4}),
-    "flight": Case("nback", {**SOURCES, "n_blocks": 12}, {**SOURCES, "n_blocks": 3}, {"n_regions": 12}),
+    "flight": Case("flight", {**SOURCES, "n_blocks": 12}, {**SOURCES, "n_blocks": 3}, {"n_regions": 12}),
     "workload": Case("nback", {**LOAD, "n_blocks": 12}, {**LOAD, "n_blocks": 4}),
     "hybrid": Case("hybrid", {**HYBRID, "n_trials": 40}, {**HYBRID, "n_trials": 4}),
     "coadaptive": Case("coadaptive", {**IMAGERY, "n_trials": 24}, {**IMAGERY, "n_trials": 12, "block_trials": 10}),

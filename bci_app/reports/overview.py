@@ -1,4 +1,4 @@
-"""A session, a participant or a study, from what their runs and models noted. No signal is read."""
+"""A session, a participant or a study, from what their runs and models noted. Only group statistics read signals."""
 
 from collections import defaultdict
 from pathlib import Path
@@ -6,6 +6,7 @@ from pathlib import Path
 from bci_app.reports.page import Page
 from bci_app.reports.patterns import write_patterns
 from bci_app.reports.scores import RATE_HEADER, live_figures, rates, write_figures
+from bci_app.reports.sections.networks import write_groups
 from bci_app.session import catalogue
 from bci_app.session.catalogue import RunEntry
 from calibration.model import Model, load_model
@@ -105,6 +106,7 @@ def overview(folder: Path) -> Page:
             else "None has a score with a chance bound."
         )
     )
+    write_groups(page, runs)
     for person, own in sorted(people.items()):
         with page.attempt(f"Participant {person.name.removeprefix('sub-')}"):
             write_person(page, person)

@@ -1,7 +1,6 @@
 """Efficiency of a weighted network (Latora and Marchiori 2001). An edge's length is the inverse of its weight."""
 
 import numpy as np
-from scipy.sparse.csgraph import floyd_warshall
 from scipy.spatial.distance import squareform
 
 from drivers.streams import Array
@@ -18,10 +17,14 @@ def global_efficiency(weights: Array) -> float:
     """The mean inverse length of the shortest paths."""
     if not weights.any():
         return 0.0
-    lengths = np.divide(1, weights, out=np.zeros(weights.shape), where=weights > 0)
-    return float(np.mean(1 / floyd_warshall(lengths, directed=False)[np.triu_indices(len(weights), 1)]))
+    paths, n_nodes = np.divide(1, weights, out=np.full(weights.shape, np.inf), where=weights > 0), len(weights)
+    # Floyd and Warshall's method. A report has thousands of small networks, on which SciPy's checks cost most.
+    for node in range(n_nodes):
+        np.minimum(paths, paths[:, node, None] + paths[node], out=paths)
+    np.fill_diagonal(paths, np.inf)
+    return float((1 / paths).sum() / (n_nodes * (n_nodes - 1)))
 
 
 def local_efficiency(weights: Array) -> float:
     """The mean over nodes of the global efficiency among a node's neighbours."""
-    return float(np.mean([global_efficiency(weights[np.ix_(row > 0, row > 0)]) for row in weights]))
+    return float(np.mean([global_efficiency(weights[near][:, near]) for near in weights > 0]))

@@ -1,0 +1,67 @@
+"""The processor time of a workload update on 62 simulated channels, and of nested selection on noise.
+
+python scripts/bench_workload.py [updates] [selection]
+"""
+
+import sys
+import tempfile
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from measuring import simulate, step_times
+from threadpoolctl import threadpool_limits
+
+from calibration.decoders import pli_svm
+from calibration.decoders.states.fitting import Examples, StateSettings
+from calibration.training import Job
+from calibration.validation import fit_model
+from drivers.montages import MONTAGES
+
+TARGETS_MS = {"workload": 20, "pli-svm": 20, "flight": 200}
+N_PEOPLE, N_BLOCKS, N_FEATURES = 40, 8, 7812
+
+
+def updates() -> None:
+    montage = ",".join(site for site in MONTAGES["cap64"].split() if site not in ("P9", "P10"))
+    with tempfile.TemporaryDirectory() as folder:
+        recording = simulate(Path(folder), "nback", montage=montage, rate_hz=256, n_blocks=4, block_s=30, intro_s=1)
+        for name, target in TARGETS_MS.items():
+            job, path = Job(name, [recording]), Path(folder) / f"{name}.bci"
+            model = fit_model(name, job.load(), job.settings()["decoder"])
+            model.save(path)
+            times = step_times(recording, path, "window")
+            print(f"{name}, {len(model.channels)} channels: {times} (target {target} ms)", flush=True)
+
+
+def peak_memory() -> str:
+    if sys.platform == "win32":
+        return "not measured"
+    import resource
+
+    return f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == 'darwin' else 1e3):.0f} MB"
+
+
+def selection() -> None:
+    """Each person is left out in turn; the ranking and the number of features come from the others."""
+    rows = np.arange(N_PEOPLE * N_BLOCKS)
+    noise, labels, people = np.random.default_rng(0).normal(size=(len(rows), N_FEATURES)), rows % 2, rows // N_BLOCKS
+    everyone, began, n_right = Examples(noise, labels, people, rows, ("low", "high")), time.process_time(), 0
+    for person in range(N_PEOPLE):
+        rest = people != person
+        others = replace(everyone, features=noise[rest], labels=labels[rest], runs=people[rest], blocks=rows[rest])
+        arrays = pli_svm.fit(others, StateSettings())
+        n_right += sum((pli_svm.scores(arrays, noise[row])[0] > 0) == labels[row] for row in rows[~rest])
+    print(
+        f"Nested selection on {len(rows)} × {N_FEATURES} noise, {N_PEOPLE} outer folds: "
+        f"{time.process_time() - began:.0f} s, peak memory {peak_memory()} (targets 180 s, 2000 MB); "
+        f"accuracy {n_right / len(rows):.3f}"
+    )
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        for part in (selection, updates):
+            if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
+                part()
