@@ -13,8 +13,8 @@ from drivers.markers import TRIGGER, Event
 from drivers.montages import montage_channels
 from drivers.simulation.activity import Activity, SimSettings
 from drivers.simulation.background import Background
-from drivers.simulation.error_potentials import ErrorPotentials
 from drivers.simulation.depth import DepthResponses
+from drivers.simulation.error_potentials import ErrorPotentials
 from drivers.simulation.evoked import EvokedResponses
 from drivers.simulation.haemodynamics import Haemodynamics
 from drivers.simulation.head import Head

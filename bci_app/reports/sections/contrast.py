@@ -8,17 +8,11 @@ from scipy import stats
 from bci_app.reports.page import Page
 from bci_app.reports.patterns import draw_maps
 from bci_app.reports.scalp import can_map
+from calibration.dsp.interval_choice import signed_r2
 from drivers.streams import Array
 
 _MOST_NAMES = 32
 _MOST_PAIRS = 3
-
-
-def signed_r2(values: Array, is_second: Array) -> Array:
-    """Over the first axis; positive where the second class is larger."""
-    difference = values[is_second].mean(axis=0) - values[~is_second].mean(axis=0)
-    r = difference * is_second.std() / np.maximum(values.std(axis=0), 1e-12)
-    return r * np.abs(r)
 
 
 def least_significant(n_trials: int, n_tests: int) -> float:

@@ -17,7 +17,11 @@ _CLEAR_OF_MOVEMENT_S = 2.0
 
 
 def stimuli(run: Run) -> list[tuple[int, str]]:
-    return [(mark.index, CLASSES[is_target]) for mark, is_target in labelled_stimuli(run.marks)]
+    """Shallow and deep pairs are both targets of the count."""
+    counted = [
+        (m.index, "target") for m in run.marks if str(m.marker).startswith(("stimulus/shallow", "stimulus/deep"))
+    ]
+    return sorted([*counted, *((mark.index, CLASSES[is_target]) for mark, is_target in labelled_stimuli(run.marks))])
 
 
 def movements_and_rest(run: Run) -> list[tuple[int, str]]:

@@ -1,0 +1,154 @@
+"""The things that are shown: the built-in list or the user's, and their pictures in each colour."""
+
+import json
+from dataclasses import dataclass, field
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+from pydantic import Field
+
+from drivers.errors import UserError
+from drivers.settings import Settings, read_toml, validated
+
+if TYPE_CHECKING:
+    from PIL.Image import Image
+
+COLOURS = {"red": "#d81e1e", "green": "#12912f", "blue": "#1c46dc", "magenta": "#d21ed2"}
+GROUND = "#c8c8c8"
+PIXELS = 320
+
+# Glyph; English name and syllables; German ones; a typical size in centimetres, and of what.
+# The syllable counts and sizes are model-labelled.
+_BUILT_IN = {
+    "animals": (
+        ("cat", "cat", 1, "Katze", 2, 10, "length"),  # the glyph is its head
+        ("dog-side", "dog", 1, "Hund", 1, 55, "height"),
+        ("penguin", "penguin", 2, "Pinguin", 3, 80, "height"),
+        ("elephant", "elephant", 3, "Elefant", 3, 300, "height"),
+        ("rabbit", "rabbit", 2, "Kaninchen", 3, 40, "length"),
+        ("horse", "horse", 1, "Pferd", 1, 240, "length"),
+        ("duck", "duck", 1, "Ente", 2, 50, "length"),
+        ("butterfly", "butterfly", 3, "Schmetterling", 3, 6, "length"),
+        ("kangaroo", "kangaroo", 3, "Känguru", 3, 150, "height"),
+        ("snail", "snail", 1, "Schnecke", 2, 6, "length"),
+    ),
+    "fruit": (
+        ("food-apple", "apple", 2, "Apfel", 2, 8, "height"),
+        ("fruit-cherries", "cherries", 2, "Kirschen", 2, 4, "length"),
+        ("fruit-grapes", "grapes", 1, "Trauben", 2, 18, "height"),
+        ("fruit-pear", "pear", 1, "Birne", 2, 11, "height"),
+        ("fruit-pineapple", "pineapple", 3, "Ananas", 3, 30, "height"),
+        ("fruit-watermelon", "watermelon", 4, "Wassermelone", 5, 30, "length"),
+        ("fruit-citrus", "lemon", 2, "Zitrone", 3, 8, "length"),
+        ("pumpkin", "pumpkin", 2, "Kürbis", 2, 35, "length"),
+        ("chili-mild", "chili", 2, "Chili", 2, 10, "height"),
+        ("peanut", "peanut", 2, "Erdnuss", 2, 4, "height"),
+    ),
+    "vehicles": (
+        ("bus-side", "bus", 1, "Bus", 1, 1200, "length"),
+        ("rocket", "rocket", 2, "Rakete", 3, 5000, "height"),
+        ("bicycle", "bicycle", 3, "Fahrrad", 2, 175, "length"),
+        ("motorbike", "motorcycle", 4, "Motorrad", 3, 210, "length"),
+        ("airplane", "airplane", 2, "Flugzeug", 2, 3800, "length"),
+        ("helicopter", "helicopter", 4, "Hubschrauber", 3, 1200, "length"),
+        ("tractor", "tractor", 2, "Traktor", 2, 280, "height"),
+        ("sail-boat", "sailboat", 2, "Segelboot", 3, 900, "length"),
+        ("car-side", "car", 1, "Auto", 2, 440, "length"),
+        ("scooter", "scooter", 2, "Roller", 2, 90, "height"),
+    ),
+}
+_NEEDED_FOR = {"language": "syllables", "imagination": "size_cm"}
+
+
+@dataclass(frozen=True, eq=False)
+class Thing:
+    name: str
+    category: str
+    syllables: int
+    size_cm: float
+    dimension: str
+    mask: "Image" = field(repr=False)  # white where there is ink; just as large as the ink
+
+    def pixels(self, colour: str) -> bytes:
+        from PIL import Image
+
+        picture = Image.new("RGB", (PIXELS, PIXELS), GROUND)
+        picture.paste(COLOURS[colour], ((PIXELS - self.mask.width) // 2, (PIXELS - self.mask.height) // 2), self.mask)
+        return picture.tobytes()
+
+
+def _fitted(mask: "Image") -> "Image":
+    from PIL import ImageOps
+
+    return ImageOps.contain(mask.crop(mask.getbbox()), (PIXELS, PIXELS))
+
+
+@cache
+def built_in(language: str) -> tuple[Thing, ...]:
+    from PIL import Image, ImageDraw, ImageFont
+
+    # QtAwesome is only located: importing it would load Qt.
+    package = find_spec("qtawesome")
+    folder = Path(package.origin).parent / "fonts" if package and package.origin else None
+    files = [next(folder.glob(f"materialdesignicons6-*.{end}"), None) for end in ("ttf", "json")] if folder else []
+    if not files or not files[0] or not files[1]:
+        raise UserError("The icon font is missing. Run pip install qtawesome, or give a list with --set stimuli=FILE.")
+    font, codes = ImageFont.truetype(files[0], PIXELS * 3 // 2), json.loads(files[1].read_text("utf-8"))
+    things = []
+    for category, rows in _BUILT_IN.items():
+        for glyph, english, n_english, german, n_german, size_cm, dimension in rows:
+            mask = Image.new("L", (2 * PIXELS, 2 * PIXELS))
+            ImageDraw.Draw(mask).text((PIXELS, PIXELS), chr(int(codes[glyph], 16)), 255, font, "mm")
+            name, syllables = (german, n_german) if language == "german" else (english, n_english)
+            things.append(Thing(name, category, syllables, size_cm, dimension, _fitted(mask)))
+    return tuple(things)
+
+
+class _Entry(Settings):
+    name: str = Field(min_length=1)
+    category: str = Field(min_length=1)
+    picture: Path
+    syllables: int = Field(1, ge=1)
+    size_cm: float = Field(1.0, gt=0)
+    dimension: Literal["height", "length"] = "height"
+
+
+def _mask(path: Path) -> "Image":
+    """What is opaque is ink; in a picture without transparency, what is dark."""
+    from PIL import Image, ImageOps
+
+    if not path.is_file():
+        raise UserError(f"There is no file {path}. Pictures are looked for from the list's folder.")
+    try:
+        with Image.open(path) as opened:
+            image = opened.convert("RGBA")
+    except (OSError, ValueError, Image.DecompressionBombError):
+        raise UserError(f"{path} cannot be read as a picture. Save it as PNG.") from None
+    mask = image.getchannel("A")
+    if mask.getextrema() == (255, 255):
+        mask = ImageOps.invert(ImageOps.autocontrast(image.convert("L")))
+    if not mask.getbbox():
+        raise UserError(f"{path} is blank. Draw the object dark on white, or on a transparent ground.")
+    return _fitted(mask)
+
+
+def read_objects(path: Path, task: str) -> tuple[Thing, ...]:
+    rows = read_toml(path).get("object")
+    if not isinstance(rows, list) or not rows or not all(isinstance(row, dict) for row in rows):
+        raise UserError(f"{path} lists no objects. Give each an [[object]] table with name, category and picture.")
+    things: list[Thing] = []
+    for number, row in enumerate(rows, 1):
+        try:
+            for key in ("name", "category", "picture", _NEEDED_FOR.get(task)):
+                if key and key not in row:
+                    raise UserError(f"It has no {key}, which the {task} task needs. Add it.")
+            entry = validated(_Entry, row)
+            if any(thing.name == entry.name for thing in things):
+                raise UserError(f'The name "{entry.name}" is taken. Give each object its own.')
+            mask = _mask(path.parent / entry.picture)
+        except UserError as error:
+            raise UserError(f"Object {number} of {path}: {error}") from None
+        things.append(Thing(entry.name, entry.category, entry.syllables, entry.size_cm, entry.dimension, mask))
+    return tuple(things)
