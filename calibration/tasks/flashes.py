@@ -104,7 +104,7 @@ def _selection_figures(outcomes: Sequence[Outcome]) -> tuple[dict[str, Any], str
 
 
 class FlashTask(Task):
-    label_kinds = ("target", "stimulus")
+    label_kinds: tuple[str, ...] = ("target", "stimulus")
     example = "stimulus/target"
 
     def labelled(self, recording: Recording) -> list[Event]:

@@ -1,15 +1,22 @@
 """`pitch`: two people take turns to match a tone, and both hear how it went (Kakkos 2021, chapter 3)."""
 
+import logging
 from dataclasses import replace
 
+import numpy as np
+
+from drivers.errors import UserError
 from drivers.markers import Event, Marker
-from drivers.sounds import tone
+from drivers.sounds import Sound, tone
+from drivers.speech import spoken
 from paradigms.pitch.players import KEY_HELP, People, SimulatedPair, judgement, slider
 from paradigms.pitch.settings import PitchSettings, Trial, plan
 from paradigms.pitch.tally import Tally
 from paradigms.stage.passages import countdown, farewell
 from paradigms.stage.script import Context, Inputs, Paradigm, Passage, Script, Show
 from paradigms.stage.shapes import BAD, GOOD, MUTED, Scene, Text, progress_bar
+
+log = logging.getLogger(__name__)
 
 _TONE_S, _RESULT_S, _BEEP_S = 1.0, 1.2, 0.3
 _RESULT_HZ = {"correct": 500.0, "error": 3000.0}
@@ -28,6 +35,16 @@ def _verdict(outcome: str) -> Scene:
     return (Text("Correct" if right else "Incorrect", y=0.28, size=0.13, bold=True, colour=GOOD if right else BAD),)
 
 
+def _result_sounds(volume: float, with_words: bool) -> dict[str, Sound]:
+    beeps = {outcome: tone(pitch_hz, _BEEP_S, volume) for outcome, pitch_hz in _RESULT_HZ.items()}
+    try:
+        words = {"correct": spoken("correct", volume), "error": spoken("incorrect", volume)} if with_words else {}
+    except UserError:
+        log.warning("No speech synthesiser works, so results are beeped and written only. On Linux, install espeak-ng.")
+        return beeps
+    return beeps | {outcome: Sound(np.append(beeps[outcome].samples, word.samples)) for outcome, word in words.items()}
+
+
 class _Game:
     def __init__(self, settings: PitchSettings, context: Context) -> None:
         self._settings, self._context, self.tally = settings, context, Tally(context)
@@ -35,6 +52,7 @@ class _Game:
         self._partner = [stream.name for stream in context.streams[1:] if stream.of_type("eeg")][:1]
         on_simulator = bool(context.streams) and context.streams[0].name == "sim"
         simulated = settings.players == "simulated" or (settings.players == "auto" and on_simulator)
+        self._results = _result_sounds(settings.volume, with_words=not simulated)
         self._players = SimulatedPair(self._show, context.rng) if simulated else People(self._show, settings.timeout_s)
 
     def _show(self, show: Show) -> Passage[Inputs]:
@@ -78,8 +96,8 @@ class _Game:
         yield from self._show(Show(still, pause_s))
         yield from self._show(Show(still, _TONE_S, markers, sound=tone(chosen_hz, _TONE_S, volume)))
         yield from self._judge("tone", slider(trial, position, "Was it the same pitch?", KEY_HELP), matched)
-        scene, beep = still + _verdict(outcome) + self.tally.shapes(), tone(_RESULT_HZ[outcome], _BEEP_S, volume)
-        yield from self._show(Show(scene, _RESULT_S, (Marker("result", outcome),), sound=beep))
+        scene, sound = still + _verdict(outcome) + self.tally.shapes(), self._results[outcome]
+        yield from self._show(Show(scene, max(_RESULT_S, sound.seconds), (Marker("result", outcome),), sound=sound))
 
 
 def present(settings: PitchSettings, context: Context) -> Script:

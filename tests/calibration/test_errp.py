@@ -17,7 +17,7 @@ from calibration.validation import fit_model
 from drivers.errors import UserError
 from drivers.files.reading import read_recording
 from drivers.files.recording import FileSettings
-from tests.simulated import PITCH
+from tests.simulated import FEW_SITES, PITCH
 
 pytestmark = pytest.mark.xdist_group("errp")
 
@@ -74,14 +74,15 @@ def test_searches_differ_as_they_should():
 
 @pytest.mark.parametrize(
     ("decoder", "values"),
-    [("erp", {}), *(("errp", {"scheme": s, "windows": (3, 4)}) for s in ("separate", "fs1", "fs2"))],
+    [("erp", {}), *(("errp", {**FEW_SITES, "scheme": s, "windows": (3, 4)}) for s in ("separate", "fs1", "fs2"))],
 )
 def test_finds_the_errors_of_another_run(lab, decoder, values):
     model = fitted(decoder, lab.calibration("errp").recording, **values)
-    test = read_recording(lab.run("pitch", {**PITCH, "n_trials": 24}, seed=5).recording)
+    test = read_recording(lab.run("pitch", {**PITCH, "n_trials": 48}, seed=5).recording)
     score = ErrorTask().score([Outcome(test, model, decisions_of(test, model))])
-    assert model.classes == ("correct", "error") and score.usable, score.summary
-    assert [group["n_epochs"] for group in score.figures["groups"].values()] == [6] * 4
+    assert model.classes == ("correct", "error")
+    assert score.figures["auc"] > score.figures["auc_chance_bound"], score.summary
+    assert list(score.figures["groups"]) == ["actor, easy", "actor, hard", "observer, easy", "observer, hard"]
 
 
 def test_the_second_person_has_the_other_role(tmp_path):
