@@ -79,7 +79,7 @@ class Blocks:
             while not (yield from self._attempt(level, block, anchor=not adapting)):
                 pass
             self._context.progress = (number + 1) / len(order)
-            self._report()
+            self._report(ladder or levels)
 
     def _attempt(self, level: Level, block: Callable[[Level], Passage[bool]], anchor: bool) -> Passage[bool]:
         title = f"Block {len(self._done) + 1} of {self._settings.n_blocks}: {level.name}"
@@ -92,14 +92,14 @@ class Blocks:
         self._done.append((level, reading))
         return True
 
-    def _report(self) -> None:
+    def _report(self, levels: Sequence[Level]) -> None:
         results = self._context.results
         results["blocks"] = [{"level": level.name, "gauge": reading} for level, reading in self._done]
         results["order"] = ", ".join(level.name for level, _ in self._done)
         means = {}
-        for name in sorted({level.name for level, reading in self._done if reading is not None}):
-            readings = [reading for level, reading in self._done if level.name == name and reading is not None]
-            means[name] = results[f"{name}_gauge"] = fmean(readings)
+        for level in levels:
+            if readings := [reading for done, reading in self._done if done == level and reading is not None]:
+                means[level.name] = results[f"{level.name}_gauge"] = fmean(readings)
         if means:
             self._context.summary += "; gauge " + ", ".join(f"{mean:.2f} in {name}" for name, mean in means.items())
 

@@ -18,7 +18,7 @@ STAGES = AUTOPILOT, MANUAL, FAILING = (
     Level("failing", "high", "Steer towards the two triangles.\nThe ailerons and the rudder are failing."),
 )
 _STEP_S = 1 / 30
-_SIMULATED_STEP_S = 0.1  # for a simulated calibration, which mostly runs unwatched
+_SIMULATED_STEP_S = 0.1  # simulated runs are mostly unwatched, and should be quick
 
 
 class FlightSettings(BlockSettings):
@@ -37,7 +37,7 @@ class _Flight:
         aircraft = Aircraft(stage == FAILING, self._settings.block_s, self._context.rng)
         pilot, squares, simulated = SimulatedPilot(), np.zeros(2), False
         while aircraft.time < self._settings.block_s:
-            step_s = _SIMULATED_STEP_S if self.stand_in and not self.blocks.gauge else _STEP_S
+            step_s = _SIMULATED_STEP_S if self.stand_in else _STEP_S
             inputs = yield from self.blocks.show(instruments(aircraft, stage.name), step_s)
             if inputs.interrupted:
                 return False
