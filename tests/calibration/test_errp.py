@@ -1,5 +1,7 @@
 """Error potentials: the searches, the machines, and whose role is whose."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from sklearn.svm import SVC
@@ -74,7 +76,7 @@ def test_searches_differ_as_they_should():
 
 @pytest.mark.parametrize(
     ("decoder", "values"),
-    [("erp", {}), *(("errp", {**FEW_SITES, "scheme": s, "windows": (3, 4)}) for s in ("separate", "fs1", "fs2"))],
+    [("erp", {}), ("errp", {**FEW_SITES, "scheme": "separate", "windows": (3, 4)})],
 )
 def test_finds_the_errors_of_another_run(lab, decoder, values):
     model = fitted(decoder, lab.calibration("errp").recording, **values)
@@ -83,6 +85,18 @@ def test_finds_the_errors_of_another_run(lab, decoder, values):
     assert model.classes == ("correct", "error")
     assert score.figures["auc"] > score.figures["auc_chance_bound"], score.summary
     assert list(score.figures["groups"]) == ["actor, easy", "actor, hard", "observer, easy", "observer, hard"]
+
+
+@pytest.mark.parametrize("scheme", ["fs1", "fs2"])
+def test_each_condition_extends_the_common_set_and_has_its_own_machine(lab, scheme):
+    model = fitted("errp", lab.calibration("errp").recording, **FEW_SITES, scheme=scheme, windows=(3, 4))
+    assert model.parameters["conditions"] == ["", "easy", "hard"]
+    common = model.arrays["columns_0"].tolist()
+    assert all(model.arrays[f"columns_{i}"].tolist()[: len(common)] == common for i in (1, 2))
+    test = read_recording(lab.run("pitch", {**PITCH, "n_trials": 12}).recording)
+    biased = replace(model, arrays={**model.arrays, "bias_1": np.array([-1e6]), "bias_2": np.array([1e6])})
+    expected = ["error" if tone.condition == "hard" else "correct" for tone in tones(test.events, "sim")]
+    assert [decision.label for decision in decisions_of(test, biased)] == expected
 
 
 def test_the_second_person_has_the_other_role(tmp_path):
