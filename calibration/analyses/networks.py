@@ -55,7 +55,7 @@ def networks_of(run: Run) -> Networks:
     columns, _ = good_channels(np.array([piece.var(axis=0) for piece in pieces]), run.channels)
     settings = flight.FlightSettings.model_validate({"segment_s": _SEGMENT_S})
     arrays, signal = flight.prepare(tuple(run.channels[i] for i in columns), pace.rate, settings), signal[:, columns]
-    epoch_s, epochs = min(_LONGEST_S, *(len(seconds) for _, seconds in blocks)), defaultdict(list)
+    epoch_s, epochs = min(_LONGEST_S, *(len(seconds) for _, seconds in blocks)), defaultdict[str, list[Array]](list)
     for state, seconds in blocks:
         segments = (signal[s * pace.second : (s + _SEGMENT_S) * pace.second] for s in seconds[: 1 - _SEGMENT_S])
         leads, size = np.array([flight.features(arrays, segment) for segment in segments]), epoch_s - _SEGMENT_S + 1

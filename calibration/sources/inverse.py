@@ -37,7 +37,7 @@ def pooled(kernel: Array, forward: Any, regions: Array) -> Array:
     gains, columns = forward["sol"]["data"].T.reshape(kernel.shape), []
     for number in np.unique(regions[regions != 0]):
         own, gain = (part[regions == number].reshape(-1, n_channels) for part in (kernel, gains))
-        component = np.linalg.svd(own @ np.linalg.qr(gain, "r").T, full_matrices=False)[0][:, 0]
+        component = np.linalg.svd(own @ np.transpose(np.linalg.qr(gain, "r")), full_matrices=False)[0][:, 0]
         columns.append(component @ own * np.sign(component.sum() or 1) / np.sqrt(len(own)))
     return np.column_stack(columns)
 
