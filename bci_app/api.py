@@ -6,11 +6,43 @@ from typing import Any
 
 from calibration import engine, training
 from calibration.decisions import Decision
+from calibration.decoder import Answer, Decoder, DecoderSettings, Runner
 from calibration.model import Model, load_model
+from calibration.tasks.trials import TrialTask
 from drivers.errors import UserError
 from drivers.files.reading import read_recording
+from drivers.markers import Event, Marker
+from drivers.source import Device, Source, SourceSettings
+from drivers.streams import Chunk, StreamInfo
+from paradigms.stage.script import Paradigm, ParadigmSettings, Show
+from paradigms.stage.shapes import Box, Disc, Text
 
-__all__ = ["Decision", "Model", "UserError", "load_model", "replay", "train"]
+__all__ = [
+    "Answer",
+    "Box",
+    "Chunk",
+    "Decision",
+    "Decoder",
+    "DecoderSettings",
+    "Device",
+    "Disc",
+    "Event",
+    "Marker",
+    "Model",
+    "Paradigm",
+    "ParadigmSettings",
+    "Runner",
+    "Show",
+    "Source",
+    "SourceSettings",
+    "StreamInfo",
+    "Text",
+    "TrialTask",
+    "UserError",
+    "load_model",
+    "replay",
+    "train",
+]
 
 
 def train(

@@ -1,8 +1,11 @@
 """Time from pushing a 40 ms block over loopback LSL to receiving its answer on `bci-output`.
 
-python -m scripts.bench_latency [SECONDS]
+`bci decode` with recording on, beside a bare relay and MNE-LSL, which `pip install ".[benchmark]"` brings.
+
+python -m scripts.bench_latency [SECONDS] [CHANNELSxRATE ...]
 """
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -15,55 +18,65 @@ import psutil
 from scripts.loopback import confine_lsl
 
 confine_lsl()
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the rivals too
 
 import pylsl  # noqa: E402
 
 from drivers.devices.lsl_out import number_outlet  # noqa: E402
 from drivers.files.reading import read_recording  # noqa: E402
-from drivers.files.recording import Recording  # noqa: E402
+from drivers.streams import Array, StreamInfo  # noqa: E402
 from scripts.measuring import BCI, cost_of, megabytes, montage_of, simulate  # noqa: E402
 
+SIZES = ("6x250", "64x1000", "256x2048")
 WARM_UP_BLOCKS = 75
 
 
-def measure(command: list[str], recording: Recording, seconds: float) -> str:
-    info, samples = recording.info, recording.load().samples
+def measure(command: list[str], info: StreamInfo, samples: Array, seconds: float) -> str:
     block = round(0.04 * info.rate)
     outlet = number_outlet("bench", "EEG", info.rate, info.described())
     process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     try:
-        inlet = pylsl.StreamInlet(pylsl.resolve_byprop("name", "bci-output", timeout=60)[0])
+        if not (found := pylsl.resolve_byprop("name", "bci-output", timeout=60)):
+            return "did not start"
+        inlet = pylsl.StreamInlet(found[0])
         inlet.open_stream(10)
         outlet.wait_for_consumers(10)
-        delays, began = [], time.perf_counter()
-        for i in range(WARM_UP_BLOCKS + round(seconds / 0.04)):
-            time.sleep(max(began + i * block / info.rate - time.perf_counter(), 0))
-            if i == WARM_UP_BLOCKS:
+        delays, n_unanswered, began = [], 0, time.perf_counter()
+        for i in range(-WARM_UP_BLOCKS, round(seconds / 0.04)):
+            time.sleep(max(began + (i + WARM_UP_BLOCKS) * block / info.rate - time.perf_counter(), 0))
+            if i == 0:
                 process.cpu_percent()
             inlet.flush()
             start = i * block % (len(samples) - block)
             pushed = time.perf_counter()
             outlet.push_chunk(samples[start : start + block])
-            inlet.pull_sample(1.0 if i >= WARM_UP_BLOCKS else 0.02)
-            delays.append(time.perf_counter() - pushed)
-        median, tail = np.percentile(delays[WARM_UP_BLOCKS:], [50, 99]) * 1000
+            answer, _ = inlet.pull_sample(1.0 if i >= 0 else 0.03)
+            if i >= 0:
+                delays.append(time.perf_counter() - pushed)
+                n_unanswered += answer is None
+        median, tail = np.percentile(delays, [50, 99]) * 1000
         load = f"{process.cpu_percent():.1f}% of a core, {megabytes(process):.0f} MB"
-        return f"median {median:.2f} ms, 99th percentile {tail:.2f} ms, {load}"
+        return f"median {median:.2f} ms, 99th percentile {tail:.2f} ms, {load}, {n_unanswered} unanswered"
     finally:
         process.terminate()
         process.wait()
 
 
-def main(seconds: float) -> None:
+def compare(size: str, seconds: float) -> None:
+    n_channels, rate = map(int, size.split("x"))
     with tempfile.TemporaryDirectory() as folder:
         root = Path(folder)
-        path = simulate(root, "cue", montage=montage_of(64), rate_hz=1000, n_trials=80)
-        print("Training on 80 trials:", cost_of("train", "csp", path, "-o", root / "m.bci"))
-        words = ["decode", "--source", "lsl:bench", "--model", root / "m.bci", "--record", root / "r.xdf"]
-        relay = [sys.executable, "-m", "scripts.latency_rivals", "relay", str(path)]
-        print("Relay:", measure(relay, read_recording(path), seconds))
-        print("bci decode:", measure([*BCI, *map(str, words)], read_recording(path), seconds))
+        values = {"n_trials": 14, "cue_s": 1.5, "rest_s": (0.3, 0.4), "intro_s": 1}
+        path = simulate(root, "cue", montage=montage_of(n_channels), rate_hz=rate, **values)
+        cost_of("train", "csp", path, "-o", root / "m.bci", "--set=band_hz=8,30", "--set=reject=false")
+        recording, rival = read_recording(path), [sys.executable, "-m", "scripts.latency_rivals"]
+        ours = [*BCI, "decode", "--source=lsl:bench", f"--model={root / 'm.bci'}", f"--record={root / 'r.xdf'}"]
+        for name, command in {"relay": [*rival, "relay"], "bci decode": ours, "MNE-LSL": [*rival, "peer"]}.items():
+            print(
+                f"{size:9} {name:11}", measure(command, recording.info, recording.load().samples, seconds), flush=True
+            )
 
 
 if __name__ == "__main__":
-    main(float(sys.argv[1]) if len(sys.argv) > 1 else 30)
+    for chosen in sys.argv[2:] or SIZES:
+        compare(chosen, float(sys.argv[1]) if len(sys.argv) > 1 else 30)

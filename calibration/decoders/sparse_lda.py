@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy import signal
 
-from calibration.decoder import Answer, Decoder, DecoderSettings, Mark, Runner
-from calibration.decoders.imagery.sliding import step_samples
+from calibration.decoder import Answer, Decoder, DecoderSettings
+from calibration.decoders.imagery.sliding import CuedRunner, step_samples
 from calibration.decoders.imagery.trial_set import Interval, TrialSet
 from calibration.decoders.imagery.window_features import POWER_FLOOR
 from calibration.dsp.denoising import comb, wavelet_denoised
@@ -18,7 +18,6 @@ from calibration.engine import MEMORY_S
 from calibration.model import Model
 from calibration.runs import Run
 from calibration.tasks.trials import TrialTask
-from drivers.markers import END, VOIDING_KINDS
 from drivers.ring import History
 from drivers.streams import Array
 
@@ -91,13 +90,12 @@ def fit(runs: Sequence[Run], settings: SparseLdaSettings) -> Model:
     return Model(trials.channels, trials.classes, rate, min(42.0, 0.42 * rate), arrays, parameters, notes)
 
 
-class SparseLdaRunner(Runner):
+class SparseLdaRunner(CuedRunner):
     def __init__(self, model: Model) -> None:
         self.block = step_samples(model.rate)
         self._classes, self._features = model.classes, _Features(model.rate, model.parameters)
         self._weights, self._intercepts = model.arrays["weights"], model.arrays["intercepts"]
         self._samples = History(round(MEMORY_S * model.rate) + self._features.length, (len(model.channels),))
-        self._cue: Mark | None = None
         self._scores(np.zeros((1, len(model.channels))))  # a damaged model fails now, not at its first trial
 
     def _scores(self, samples: Array) -> Array:
@@ -107,13 +105,6 @@ class SparseLdaRunner(Runner):
         self._samples.extend(samples)
         if self._cue and self._samples.count >= self._cue.index + self._features.stop:
             yield from self._close(self._samples.count)
-
-    def mark(self, mark: Mark) -> Iterator[Answer]:
-        if mark.marker.kind in VOIDING_KINDS:
-            self._cue = None
-        elif mark.marker == END or mark.marker.kind == "cue":
-            yield from self._close(mark.index)
-            self._cue = mark if mark.marker.kind == "cue" else None
 
     def _close(self, end: int) -> Iterator[Answer]:
         """A trial that ends early is decided on the stretch before its end."""

@@ -2,8 +2,10 @@
 
 import os
 import uuid
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from drivers.errors import UserError
 
@@ -30,17 +32,34 @@ def write_whole(path: Path, content: bytes | str | Iterable[str], overwrite: boo
     check_writable(path, overwrite)
     draft = path.with_name(f".{uuid.uuid4().hex}.part")
     try:
-        with draft.open("xb") as file:
+        with _drafting(draft, None if overwrite else path) as file:
             for piece in [content] if isinstance(content, bytes | str) else content:
                 file.write(piece.encode() if isinstance(piece, str) else piece)
             file.flush()
             os.fsync(file.fileno())
         if overwrite:
             draft.replace(path)
-        else:
+        elif draft.exists():
             _publish(draft, path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def _drafting(draft: Path, final: Path | None) -> Iterator[BinaryIO]:
+    """Where the system allows, the file has no name until it is whole, so not even a kill leaves a part behind."""
+    with ExitStack() as stack:
+        nameless = None
+        with suppress(OSError):
+            descriptors = os.open("/proc/self/fd", os.O_RDONLY)
+            stack.callback(os.close, descriptors)
+            nameless = os.open(draft.parent, getattr(os, "O_TMPFILE", 0) | os.O_WRONLY, 0o666)
+        yield stack.enter_context(draft.open("xb") if nameless is None else os.fdopen(nameless, "wb"))
+        if nameless is not None:
+            try:
+                os.link(str(nameless), final or draft, src_dir_fd=descriptors, follow_symlinks=True)
+            except FileExistsError:
+                raise _exists_error(final or draft) from None
 
 
 def _publish(draft: Path, path: Path) -> None:

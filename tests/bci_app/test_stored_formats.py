@@ -1,13 +1,16 @@
 """Files that a release wrote must open for ever. Add to `tests/stored`; never change what is there."""
 
+import json
 from pathlib import Path
 
 import pytest
 
 from bci_app.session.study import read_json
+from calibration.decoders import DECODERS
 from calibration.model import load_model
 from drivers.settings import read_settings
 from tests.simulated import live_rows, replayed_rows
+from tests.stored_models import FOLDER, probe
 
 STORED = Path(__file__).parent.parent / "stored"
 
@@ -23,3 +26,11 @@ def test_a_stored_run_replays_as_it_ran(folder):
 
 def test_stored_settings():
     assert read_settings(STORED / "settings-1.toml") == {"n_trials": 20, "source.skill": 0.8}
+
+
+@pytest.mark.parametrize("name", DECODERS.names())
+def test_a_stored_model_decides_as_it_did(name):
+    found, expected = probe(load_model(FOLDER / f"{name}.bci")), json.loads((FOLDER / f"{name}.json").read_text())
+    assert expected and found.keys() == expected.keys()
+    for kind, rows in expected.items():
+        assert found[kind] == [[time, label, pytest.approx(score, rel=1e-3, abs=1e-5)] for time, label, score in rows]

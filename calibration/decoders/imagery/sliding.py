@@ -68,7 +68,27 @@ class WindowPower:
         return self._all_steps @ self._powers if self._count >= len(self._powers) else None
 
 
-class SlidingRunner(Runner):
+class CuedRunner(Runner):
+    """Keeps track of the running cue, which `_close` decides on and clears."""
+
+    _cue: Mark | None = None
+
+    @property
+    def in_trial(self) -> bool:
+        return self._cue is not None
+
+    def mark(self, mark: Mark) -> Iterator[Answer]:
+        if mark.marker.kind in VOIDING_KINDS:
+            self._cue = None
+        elif mark.marker == END or mark.marker.kind == "cue":
+            yield from self._close(mark.index)
+            self._cue = mark if mark.marker.kind == "cue" else None
+
+    @abstractmethod
+    def _close(self, end: int) -> Iterator[Answer]: ...
+
+
+class SlidingRunner(CuedRunner):
     """A trial's score is the mean of the windows that lie in the model's interval after the cue.
 
     It reads the model's parameters `window_s`, `interval_s` and `trial_gain`.
@@ -86,11 +106,6 @@ class SlidingRunner(Runner):
         n_scores = 1 if len(model.classes) == 2 else len(model.classes)
         self._no_scores = np.full(n_scores, np.nan)
         self._scores = History(round((MEMORY_S + self._stop / model.rate) / self.step_s), (n_scores,))
-        self._cue: Mark | None = None
-
-    @property
-    def in_trial(self) -> bool:
-        return self._cue is not None
 
     @abstractmethod
     def scores(self, samples: Array) -> Array | None:
@@ -111,11 +126,7 @@ class SlidingRunner(Runner):
     def mark(self, mark: Mark) -> Iterator[Answer]:
         if mark.marker.kind == "gap":
             self.restart()
-        if mark.marker.kind in VOIDING_KINDS:
-            self._cue = None
-        elif mark.marker == END or mark.marker.kind == "cue":
-            yield from self._close(mark.index)
-            self._cue = mark if mark.marker.kind == "cue" else None
+        return super().mark(mark)
 
     def _close(self, end: int) -> Iterator[Answer]:
         cue, self._cue = self._cue, None

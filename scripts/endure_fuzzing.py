@@ -1,0 +1,214 @@
+"""Feeds our parsers seeded, damaged input under caps on time and memory. Anything but a `UserError` is a fault.
+
+python -m scripts.endure_fuzzing [CASES_A_PARSER] [PARSER ...]      Linux
+"""
+
+import io
+import json
+import logging
+import re
+import resource
+import signal
+import sys
+import tempfile
+import traceback
+import warnings
+import zipfile
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+from random import Random
+from typing import Any
+
+import numpy as np
+
+from bci_app.session.protocol import load_protocol
+from calibration.decoders import DECODERS
+from calibration.engine import Engine
+from calibration.model import load_model
+from drivers.devices import actiview, rda
+from drivers.errors import UserError
+from drivers.files.reading import read_recording
+from drivers.markers import Event, Marker
+from drivers.montages import montage_channels
+from drivers.settings import read_settings, share_out
+from drivers.simulation.activity import SimSettings
+from drivers.streams import Chunk, StreamInfo
+from paradigms import PARADIGMS
+
+STORED = Path(__file__).parent.parent / "tests" / "stored"
+CAP_S, CAP_BYTES = 5, 3 * 2**30
+_NUMBERS = (b"0", b"-1", b"1e308", b"nan", b"inf", b"99999999999999999999", b"4294967295", b"0.0000001", b"", b"x")
+_VALUES = (None, 0, -1, 1e-9, 1e9, 1e308, 10**30, "", "x", [], [0], [1e9, 1e9], {}, True, float("nan"))
+
+
+def damaged(content: bytes, rng: Random) -> bytes:
+    data = bytearray(content)
+    for _ in range(rng.choice((1, 1, 2, 5))):
+        at = int(len(data) * rng.random() ** 2)  # mostly early, where headers are
+        numbers = list(re.finditer(rb"\d+(\.\d+)?", data[:1500]))
+        match rng.randrange(6):
+            case 0:
+                data[at : at + 1] = rng.randbytes(1)
+            case 1:
+                data[at : at + 4] = rng.choice((b"\0\0\0\0", b"\xff\xff\xff\xff", b"\xff\xff\xff\x7f"))
+            case 2:
+                del data[at : rng.choice((len(data), at + rng.randrange(40)))]
+            case 3:
+                data[at:at] = rng.choice((rng.randbytes(8), data[at : at + 30] * rng.choice((1, 500)), b"[" * 3000))
+            case _ if numbers:
+                start, stop = rng.choice(numbers).span()
+                data[start:stop] = rng.choice(_NUMBERS)
+    return bytes(data)
+
+
+def _with_odd_value(tree: Any, rng: Random) -> Any:
+    if not isinstance(tree, dict | list) or not tree or rng.random() < 0.1:
+        return rng.choice(_VALUES)
+    key = rng.choice(list(tree)) if isinstance(tree, dict) else rng.randrange(len(tree))
+    tree[key] = _with_odd_value(tree[key], rng)
+    return tree
+
+
+def damaged_model(content: bytes, rng: Random) -> bytes:
+    """Mostly within the zip, with checksums that hold, or nothing would get past them."""
+    if rng.random() < 0.15:
+        return damaged(content, rng)
+    result = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(result, "w") as new:
+        victim = rng.choice(["model.json", rng.choice(old.namelist())])
+        for name in old.namelist():
+            member = old.read(name)
+            if name == victim == "model.json":
+                member = json.dumps(_with_odd_value(json.loads(member), rng)).encode()
+            elif name == victim and rng.random() < 0.5:
+                array, stream = np.load(io.BytesIO(member)), io.BytesIO()
+                np.save(
+                    stream, rng.choice([array.T, array.ravel()[:1], array[None], array * 0, np.array([exec], object)])
+                )
+                member = stream.getvalue()
+            elif name == victim:
+                member = damaged(member, rng)
+            new.writestr(name, member)
+    return result.getvalue()
+
+
+def use_model(path: Path) -> None:
+    model = load_model(path)
+    engine = Engine(model, StreamInfo("fuzz", model.rate, model.channels))
+    for i, text in enumerate(("cue/?", "target/?", "flash/A B", "end")):
+        engine.mark(Event(0.5 * i, Marker.parse(text)))
+    n_times = min(round(4 * model.rate), 2000)
+    engine.feed(
+        Chunk(np.random.default_rng(0).normal(0, 5, (n_times, len(model.channels))), np.arange(n_times) / model.rate)
+    )
+    DECODERS[model.decoder].adjusted(model, {})
+
+
+def use_rda(path: Path) -> None:
+    parser, content = rda.MessageParser("fuzz"), path.read_bytes()
+    for start in range(0, len(content), 97):
+        list(parser.feed(content[start : start + 97]))
+
+
+def use_actiview(path: Path) -> None:
+    counts = actiview.SampleParser(5).feed(path.read_bytes())
+    if len(counts):
+        actiview.TriggerEdges(actiview.TRIGGER_BITS).feed(counts[:, -1])
+        actiview.words_a_sample(counts.ravel(), 5)
+
+
+def use_settings(path: Path) -> None:
+    share_out(read_settings(path), {"paradigm": PARADIGMS["speller"].settings, "source": SimSettings})
+
+
+def _bci2000() -> bytes:
+    header = (
+        "BCI2000V= 1.1 HeaderLen= 000700 SourceCh= 2 StatevectorLen= 2 DataFormat= int16\n[ State Vector Definition ]\n"
+        "PhaseInSequence 2 0 0 0\nStimulusType 1 0 0 2\nStimulusCode 8 0 0 7\n[ Parameter Definition ]\n"
+        "Source int SamplingRate= 100Hz\nSource list ChannelNames= 2 Cz Pz\nSource floatlist SourceChOffset= 2 0 1\n"
+        "Source floatlist SourceChGain= 2 0.5muV 2mV\nApp matrix TargetDefinitions= 4 { Display Enter } A A B B C C D D\n"
+        "App intlist NumMatrixRows= 1 2\nApp intlist NumMatrixColumns= 1 2\n"
+    )
+    return header.encode().ljust(700) + np.array([(i, -i, 2 | i % 5 << 7) for i in range(60)], "<i2").tobytes()
+
+
+def targets() -> dict[str, tuple[str, list[bytes], Callable[[Path], object]]]:
+    """For each parser: a file name's ending, sound inputs, and how it is used."""
+    noise = np.random.default_rng(0).normal(0, 20, (200, 4))
+    rows = "".join(
+        f"{1.5e9 + i / 256:.3f},{a:.2f},{b:.2f},{c:.2f},{d:.2f},{i % 50 // 49}\n"
+        for i, (a, b, c, d) in enumerate(noise)
+    )
+    gui = "%OpenBCI Raw EEG Data\n%Number of channels = 2\n%Sample Rate = 250 Hz\nSample Index, EXG Channel 0, EXG Channel 1\n"
+    block = rda.block_message(rda.Block(1, noise[:10, :2], [(3, Marker("Stimulus", "S  1"))]))
+    settings = (
+        b'format = 1\ntext = "HI"\nlayout = ["A B H", "I _ <"]\nflash_s = 0.06\n[source]\nskill = 0.5\nrate_hz = 250\n'
+    )
+
+    def load(path: Path) -> object:
+        return read_recording(path).load()
+
+    def stored(pattern: str) -> list[bytes]:
+        return [path.read_bytes() for path in sorted(STORED.rglob(pattern))]
+
+    return {
+        "rda": (".bin", [rda.start_message(500, ["C3", "C4"]) + 3 * block + rda.stop_message()], use_rda),
+        "actiview": (".bin", [actiview.to_bytes((noise.ravel() * 32).astype(int).reshape(-1, 5))], use_actiview),
+        "bci2000": (".dat", [_bci2000()], load),
+        "tables": (
+            ".csv",
+            [
+                f"timestamps,TP9,AF7,AF8,TP10,Marker\n{rows}".encode(),
+                (gui + "".join(f"{i}, 1.5, {i % 7}\n" for i in range(99))).encode(),
+            ],
+            load,
+        ),
+        "xdf": (".xdf", stored("recording.xdf"), load),
+        "model": (".bci", stored("*.bci"), use_model),
+        "settings": (".toml", [settings], use_settings),
+        "montage": (".csv", stored("montage-*.csv"), lambda path: montage_channels(str(path))),
+        "protocol": (".toml", stored("protocol-*.toml"), load_protocol),
+    }
+
+
+def fuzz(name: str, n_cases: int, folder: Path, limit: Callable[[int], object] = lambda seconds: None) -> Counter[str]:
+    """Counts `read`, `refused`, and each fault by its place."""
+    (suffix, sound, use), outcomes = targets()[name], Counter[str]()
+    path = folder / f"input{suffix}"
+    for case in range(-len(sound), n_cases):
+        rng, content = Random(f"{name} {case}"), sound[case % len(sound)]
+        path.write_bytes(content if case < 0 else (damaged_model if name == "model" else damaged)(content, rng))
+        limit(CAP_S)
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                use(path)
+            outcomes["read"] += case >= 0
+        except (Exception, Hang) as error:
+            place = traceback.extract_tb(error.__traceback__)[-1]
+            is_clear = isinstance(error, UserError) and case >= 0
+            outcomes["refused" if is_clear else f"{error!r:.80} at {Path(place.filename).name}:{place.lineno}"] += 1
+        limit(0)
+    return outcomes
+
+
+class Hang(BaseException):
+    pass
+
+
+def _hang(*_: object) -> None:
+    raise Hang
+
+
+if __name__ == "__main__":
+    logging.disable()
+    resource.setrlimit(resource.RLIMIT_AS, (CAP_BYTES, CAP_BYTES))
+    signal.signal(signal.SIGALRM, _hang)
+    with tempfile.TemporaryDirectory() as scratch:
+        found = {
+            name: fuzz(name, int((*sys.argv, 3000)[1]), Path(scratch), signal.alarm)
+            for name in sys.argv[2:] or targets()
+        }
+    for name, counts in found.items():
+        print(name, *(f"{count} {outcome}" for outcome, count in counts.most_common()), sep="\n  ")
+    sys.exit(any(counts.keys() - {"read", "refused"} for counts in found.values()))

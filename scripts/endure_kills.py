@@ -1,0 +1,114 @@
+"""Kills recording, training and saving at random moments, and checks what is left. Linux and macOS.
+
+python -m scripts.endure_kills [KILLS]
+"""
+
+import logging
+import os
+import signal
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+
+from scripts.loopback import confine_lsl
+
+confine_lsl()
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import pyxdf  # noqa: E402
+
+from bci_app.session import catalogue, study  # noqa: E402
+from bci_app.session.run import RunRequest, perform  # noqa: E402
+from bci_app.session.screen import NoScreen  # noqa: E402
+from calibration.model import load_model  # noqa: E402
+from calibration.training import Job, train  # noqa: E402
+from drivers.clock import LslClock  # noqa: E402
+from drivers.errors import UserError  # noqa: E402
+from drivers.files.reading import read_recording  # noqa: E402
+from scripts.measuring import simulate  # noqa: E402
+
+
+def kill_during(work: Callable[[], object], begun: Callable[[], object], seconds: float) -> float:
+    """Does the work in a copy of this process, which has its imports already. Returns when it was killed."""
+    if not (child := os.fork()):
+        try:
+            work()
+        finally:
+            os._exit(0)
+    while not begun():
+        time.sleep(0.002)
+    time.sleep(seconds)
+    os.kill(child, signal.SIGKILL)
+    killed = LslClock().now()
+    os.waitpid(child, 0)
+    return killed
+
+
+def missing_s(path: Path, killed: float, lived_s: float) -> float:
+    try:
+        newest = float(read_recording(path).load().times[-1])
+    except UserError:
+        return lived_s  # no sample got there
+    streams, _ = pyxdf.load_xdf(path, dejitter_timestamps=False)
+    return killed - min(newest, streams[0]["time_stamps"][-1])
+
+
+def faults_in(folder: Path) -> list[str]:
+    faults = []
+    for path in folder.rglob("*"):
+        try:
+            if path.suffix == ".bci":
+                load_model(path)
+            elif path.suffix == ".json":
+                study.read_json(path)
+            elif path.is_file() and path.suffix != ".xdf":
+                faults.append(f"left behind: {path.name}")
+        except UserError as error:
+            faults.append(str(error))
+    return faults
+
+
+def main(n_kills: int, root: Path) -> None:
+    logging.disable()
+    rng, values = np.random.default_rng(0), {"montage": "cap32", "intro_s": 0}
+    job = Job("csp", [simulate(root, "cue", n_trials=20, **values)])
+    train(job).save(root / "m.bci")
+    began, model = time.perf_counter(), train(job)
+    training_s, large = time.perf_counter() - began, replace(model, arrays={**model.arrays, "ballast": np.zeros(10**6)})
+
+    def keep_saving(folder: Path) -> None:
+        for i in count():
+            large.save(folder / f"{i}.bci")
+            catalogue.add_note(folder, "p", "note " * 1000)
+
+    losses, faults = [], []
+    for i in range(n_kills):
+        with tempfile.TemporaryDirectory(dir=root) as name:
+            folder, share = Path(name), rng.random()
+            if i % 2 == 0:
+                request = RunRequest("cursor", ["sim"], "p", folder, model=root / "m.bci", values=values)
+                killed = kill_during(
+                    lambda r=request: perform(r, NoScreen()), lambda f=folder: any(f.iterdir()), 2 * share
+                )
+                losses += [missing_s(path, killed, 2 * share) for path in folder.rglob("*.xdf")]
+            elif i % 4 == 1:
+                kill_during(lambda f=folder: train(job).save(f / "m.bci"), lambda: True, 1.3 * training_s * share)
+            else:
+                kill_during(lambda f=folder: keep_saving(f), lambda: True, 0.3 * share)
+            faults += faults_in(folder)
+    print(
+        f"{n_kills} kills; {len(losses)} recordings lack {np.median(losses):.2f} s (median), {max(losses):.2f} s at most."
+    )
+    print(f"{len(faults)} half-written files", *faults[:10], sep="\n")
+    sys.exit(bool(faults) or max(losses) > 0.5)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        main(int(sys.argv[1]) if len(sys.argv) > 1 else 100, Path(scratch))

@@ -1,0 +1,41 @@
+"""Keeps a small simulated model of each decoder in `tests/stored`, with what it decides on a fixed probe.
+
+python -m tests.stored_models      adds those that are missing, and changes none
+"""
+
+import json
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from calibration.decoders import DECODERS
+from calibration.engine import COVARIANCE, decisions_of
+from drivers.files.recording import Recording
+from drivers.markers import Event, Marker
+from drivers.streams import StreamInfo
+from tests.simulated import Lab
+
+FOLDER = Path(__file__).parent / "stored" / "models-1"
+MARKERS = {4: "cue/left", 8: "end", 9: "target/A", 10: "flash/A B", 11: "flash/C D", 12: "end", 13: "stimulus/target"}
+
+
+def probe(model):
+    """The last few decisions of each kind. RandomState's stream never changes."""
+    white = np.random.RandomState(0).normal(size=(round(25 * model.rate), len(model.channels)))
+    samples = 0.5 * white @ np.linalg.cholesky(model.arrays[COVARIANCE] + 1e-6 * np.eye(len(model.channels))).T
+    events = [Event(time, Marker.parse(text)) for time, text in MARKERS.items()]
+    recording = Recording.from_arrays(StreamInfo("probe", model.rate, model.channels), samples, events)
+    by_kind = {}
+    for decision in decisions_of(recording, model):
+        by_kind.setdefault(decision.kind, []).append([round(decision.time, 6), decision.label, decision.score])
+    return {kind: rows[-3:] for kind, rows in by_kind.items()}
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        lab = Lab(Path(scratch))
+        for name in DECODERS.names():
+            if not (FOLDER / f"{name}.bci").exists():
+                lab.model(name).save(FOLDER / f"{name}.bci")
+                (FOLDER / f"{name}.json").write_text(json.dumps(probe(lab.model(name))) + "\n")
