@@ -127,7 +127,8 @@ def _bci2000() -> bytes:
         "BCI2000V= 1.1 HeaderLen= 000700 SourceCh= 2 StatevectorLen= 2 DataFormat= int16\n[ State Vector Definition ]\n"
         "PhaseInSequence 2 0 0 0\nStimulusType 1 0 0 2\nStimulusCode 8 0 0 7\n[ Parameter Definition ]\n"
         "Source int SamplingRate= 100Hz\nSource list ChannelNames= 2 Cz Pz\nSource floatlist SourceChOffset= 2 0 1\n"
-        "Source floatlist SourceChGain= 2 0.5muV 2mV\nApp matrix TargetDefinitions= 4 { Display Enter } A A B B C C D D\n"
+        "Source floatlist SourceChGain= 2 0.5muV 2mV\n"
+        "App matrix TargetDefinitions= 4 { Display Enter } A A B B C C D D\n"
         "App intlist NumMatrixRows= 1 2\nApp intlist NumMatrixColumns= 1 2\n"
     )
     return header.encode().ljust(700) + np.array([(i, -i, 2 | i % 5 << 7) for i in range(60)], "<i2").tobytes()
@@ -140,7 +141,8 @@ def targets() -> dict[str, tuple[str, list[bytes], Callable[[Path], object]]]:
         f"{1.5e9 + i / 256:.3f},{a:.2f},{b:.2f},{c:.2f},{d:.2f},{i % 50 // 49}\n"
         for i, (a, b, c, d) in enumerate(noise)
     )
-    gui = "%OpenBCI Raw EEG Data\n%Number of channels = 2\n%Sample Rate = 250 Hz\nSample Index, EXG Channel 0, EXG Channel 1\n"
+    gui = "%OpenBCI Raw EEG Data\n%Number of channels = 2\n%Sample Rate = 250 Hz\n"
+    gui += "Sample Index, EXG Channel 0, EXG Channel 1\n"
     block = rda.block_message(rda.Block(1, noise[:10, :2], [(3, Marker("Stimulus", "S  1"))]))
     settings = (
         b'format = 1\ntext = "HI"\nlayout = ["A B H", "I _ <"]\nflash_s = 0.06\n[source]\nskill = 0.5\nrate_hz = 250\n'

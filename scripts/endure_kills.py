@@ -102,9 +102,7 @@ def main(n_kills: int, root: Path) -> None:
             else:
                 kill_during(lambda f=folder: keep_saving(f), lambda: True, 0.3 * share)
             faults += faults_in(folder)
-    print(
-        f"{n_kills} kills; {len(losses)} recordings lack {np.median(losses):.2f} s (median), {max(losses):.2f} s at most."
-    )
+    print(f"{n_kills} kills; {len(losses)} recordings lack {max(losses):.2f} s at most.")
     print(f"{len(faults)} half-written files", *faults[:10], sep="\n")
     sys.exit(bool(faults) or max(losses) > 0.5)
 

@@ -37,7 +37,11 @@ def _maps_of(model: Model) -> tuple[Maps, str, str]:
         return maps, "relative", f"{caption}: red speaks for {model.classes[1]}, blue for {model.classes[0]}."
     if "difference_wave" in arrays:
         maps = _moments(arrays["difference_wave"], arrays["offsets"] / model.rate)
-        return maps, "µV", "Targets less non-targets in calibration, by time after the stimulus."
+        return (
+            maps,
+            "µV",
+            f"{model.classes[1].capitalize()} less {model.classes[0]} in calibration, by time after the stimulus.",
+        )
     if "mean_movement" in arrays:
         wave = arrays["mean_movement"]
         maps = _moments(

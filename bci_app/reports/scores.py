@@ -43,11 +43,15 @@ def rates(figures: Figures) -> list[list[str]]:
     rows, bound = [], figures.get("chance_bound")
     if "accuracy" in figures and (n := figures.get("n_trials")):
         accuracy, noun = figures["accuracy"], "selections" if {"n_selections", "auc"} & set(figures) else "trials"
+        noun = "blocks" if "n_windows" in figures else noun
         rows.append(_row("Accuracy", accuracy, f"{n} {noun}", accuracy_interval(round(accuracy * n), n), bound))
     if "auc" in figures and (n_targets := figures.get("n_targets")):
         n = figures.get("n_epochs") or n_targets + figures["n_nontargets"]
         interval = _auc_interval(figures["auc"], n_targets, n - n_targets)
         rows.append(_row("AUC", figures["auc"], f"{n} epochs", interval, figures.get("auc_chance_bound", bound)))
+    if "auc" in figures and "n_windows" in figures:
+        area, count = f"{figures['auc']:.3f}", f"{figures['n_windows']} windows"
+        rows.append(["AUC", area, count, "not known", f"{figures['auc_chance_bound']:.3f}"])
     if "hit_rate" in figures and (n := figures.get("n_movements")):
         hits = figures["hit_rate"]
         rows.append(_row("Hit rate", hits, f"{n} movements", accuracy_interval(round(hits * n), n), bound))

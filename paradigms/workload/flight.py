@@ -5,6 +5,10 @@ import math
 import numpy as np
 from pydantic import Field
 
+from calibration.sources.heads import LEAST_CHANNELS
+from drivers.errors import UserError
+from drivers.sites import positions
+from drivers.streams import StreamInfo
 from paradigms.stage.passages import countdown, farewell
 from paradigms.stage.questionnaire import Question, questionnaire
 from paradigms.stage.script import Context, Paradigm, Passage, Script
@@ -23,6 +27,7 @@ _SIMULATED_STEP_S = 0.1  # simulated runs are mostly unwatched, and should be qu
 
 class FlightSettings(BlockSettings):
     ratings: bool = Field(True, description="Ask at the end how difficult each stage was")
+    source_space: bool = Field(True, description="Refuse to calibrate with too few electrodes for source analysis")
     interface: str = Field("screen", description="What it is shown on, such as vr; only reports use this, to compare")
 
 
@@ -62,9 +67,20 @@ class _Flight:
         self._context.summary = "RMS error: " + ", ".join(parts)
 
 
+def _require_located(info: StreamInfo) -> None:
+    n_located = int(np.isfinite(positions(info.of_type("eeg"))[:, 0]).sum())
+    if n_located < LEAST_CHANNELS:
+        raise UserError(
+            f'Source analysis needs {LEAST_CHANNELS} channels at known sites, and "{info.name}" has {n_located}. '
+            "Name them with --montage, or set source_space=false to train workload or with a head model of your own."
+        )
+
+
 def present(settings: FlightSettings, context: Context) -> Script:
     if settings.follow and context.classes:
         yield from follow(context)
+    if settings.source_space and context.streams and not context.classes:
+        _require_located(context.streams[0])
     flight = _Flight(settings, context)
     task = "Follow the turns and hold 3,000 feet: keep both triangles green.\nUse the arrow keys or a gamepad."
     yield from countdown("Flight", task, settings.intro_s)

@@ -143,3 +143,8 @@ def test_a_person_takes_over_and_rates_the_stages():
     assert max(highest) > 3100
     assert "pilot" not in stage.context.results
     assert stage.context.results["questionnaire"] == {f"{s.name}_difficulty": 7 for s in flight.STAGES}
+
+
+def test_too_few_located_channels_are_refused_before_the_flight(lab):
+    with pytest.raises(UserError, match="needs 12 channels at known sites"):
+        lab.run("flight", {"montage": "dry6"})
