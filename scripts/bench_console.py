@@ -15,7 +15,7 @@ import psutil
 
 from drivers.files.reading import read_recording
 from scripts.console_driver import enter, open_console, wait
-from scripts.measuring import BCI, cost_of
+from scripts.measuring import cost_of
 
 # As `bci` does, but it says when the window has been painted, and leaves.
 _OPEN = """
@@ -49,7 +49,7 @@ def spell(console: Any, seconds: float, page: str) -> str:
     n_frames, began, me = run.scope.n_frames, time.perf_counter(), psutil.Process()
     wait(seconds)
     rate = (run.scope.n_frames - n_frames) / (time.perf_counter() - began)
-    ours = [me, *(child for child in me.children() if "stream" not in child.cmdline())]
+    ours = [me, *(child for child in me.children() if "send" not in child.cmdline())]
     # Proportional sizes count the libraries that the processes share once.
     together = sum(process.memory_full_info().pss for process in ours) / 1e6
     memory = (
@@ -65,21 +65,37 @@ def spell(console: Any, seconds: float, page: str) -> str:
     return f"{late}; {jitter}; scope {rate:.1f} frames/s; {memory}"
 
 
+def steer(console: Any, seconds: float, model: Path) -> str:
+    run = console.page("Run")
+    run.setup.paradigm.setCurrentText("cursor")
+    run.setup.choose_model(model)
+    enter(run.setup.form, intro_s=0)
+    run.start.click()
+    wait(60, lambda: run.output.decisions)
+    wait(seconds)
+    run.stop.click()
+    wait(30, run.report.isEnabled)
+    median, tail = 1000 * np.array(run.result.content["sample_to_frame_s"])
+    return f"median {median:.1f} ms, 99th percentile {tail:.1f} ms"
+
+
 def main(seconds: float) -> None:
     with tempfile.TemporaryDirectory() as folder:
         # By another process, which keeps its memory out of the console's.
-        words = f"--montage cap64 --set rate_hz=1000 --set n_trials={round(seconds / 2 + 12)} --participant p --unpaced"
+        words = "--montage cap64 --set rate_hz=1000 --set n_trials=14 --participant p --unpaced"
         cost_of("run", "cue", "--source", "sim", "--root", folder, *words.split())
         recording = next(Path(folder).rglob("*.xdf"))
+        cost_of("train", "motor", recording, "-o", Path(folder) / "m.bci")
         with open_console(Path(folder), "lsl") as console:
             wait(4)
             print(f"The window opens in {np.median([opening_time() for _ in range(3)]):.2f} s")
-            with subprocess.Popen([*BCI, "stream", recording, "--name", "bench"]) as sender:
+            with subprocess.Popen([sys.executable, "-m", "scripts.endure_hours", "send", recording]) as sender:
                 try:
-                    console.desk.connect_to([("lsl:bench", {"wait_s": 30})])
+                    console.desk.connect_to([("lsl:endure", {"wait_s": 30})])
                     wait(60, lambda: console.desk.info)
                     print("Scope off:", spell(console, seconds, "Participant"))
                     print("Scope on: ", spell(console, seconds, "Run"))
+                    print("From block to painted frame:", steer(console, seconds, Path(folder) / "m.bci"))
                 finally:
                     sender.terminate()
 

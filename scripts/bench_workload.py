@@ -1,6 +1,6 @@
 """The processor time of a workload update on 62 simulated channels, and of nested selection on noise.
 
-python scripts/bench_workload.py [updates] [selection]
+python -m scripts.bench_workload [updates] [selection]
 """
 
 import sys

@@ -40,7 +40,7 @@ def _maps_of(model: Model) -> tuple[Maps, str, str]:
         return (
             maps,
             "µV",
-            f"{model.classes[1].capitalize()} less {model.classes[0]} in calibration, by time after the stimulus.",
+            f"{model.classes[1].capitalize()} less {model.classes[0]}, by time after the stimulus.",
         )
     if "mean_movement" in arrays:
         wave = arrays["mean_movement"]

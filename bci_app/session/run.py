@@ -176,6 +176,7 @@ class Run:
         found = Findings(self.context.summary, self.context.results)
         if self._paradigm.measure and not self.loop.failure:
             found = self._paradigm.measure(self._settings, read_recording(folder / study.RECORDING))
+        latencies = [] if self._request.unpaced else self.player.latencies
         if found.marker_delay_s is not None:
             display_delay.store(self._set_up, found.marker_delay_s)
         return {
@@ -186,6 +187,7 @@ class Run:
             "seconds": self.loop.n_samples / self.context.streams[0].rate,
             "n_frames": self.player.n_frames,
             "n_late_frames": self.player.n_late,
+            "sample_to_frame_s": np.percentile(latencies, [50, 99]).tolist() if latencies else None,
             "n_lost_samples": self.loop.n_lost,
         }
 

@@ -1,6 +1,7 @@
 """Plays a script frame by frame, for any screen."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from typing import Protocol
 
@@ -49,6 +50,8 @@ class Player:
         self.display_delay_s = 0.0  # from the flip to the light
         self.scene: Scene = ()  # the newest
         self.on_scene: Callable[[float, Scene], None] | None = None  # with when it lit up
+        self._newest: float | None = None  # the time of the decision that this frame is the first to know
+        self.latencies: deque[float] = deque(maxlen=10_000)  # from a decision's newest sample to that frame
         self.paused = False
         self.ending: str | None = None  # why the run is over
         self.n_frames = self.n_late = 0
@@ -97,6 +100,7 @@ class Player:
             self.scene = card("One moment", trouble, "Esc: stop") if trouble else _PAUSED
             return self.scene
         self._inputs.decisions += decisions
+        self._newest = max((d.time for d in decisions if d.kind == "window"), default=None)
         self._inputs.events += [Event(event.time - self._link.start, event.marker) for event in events]
         if self._inputs.interrupted or (not self._fresh and self._is_over()):
             try:
@@ -131,6 +135,8 @@ class Player:
         self.n_late += missed > 0
         if self._held:
             return
+        if self._newest is not None:
+            self.latencies.append(time - self._link.start - self._newest)
         if self._fresh:
             # The missed frames prolonged the scene before this one.
             self._inputs.onset, self._fresh, missed = onset - self._link.start, False, 0
