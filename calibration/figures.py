@@ -7,7 +7,13 @@ from numpy.typing import ArrayLike
 from scipy.special import bdtr
 
 HIT_WINDOW_S = (-1.0, 0.5)  # a detection this near a movement's onset is a hit
+_SETTLING_S = 20.0
 _Z_95 = 1.959964
+
+
+def settled_from(start: float, stop: float) -> float:
+    """A mental state takes time to set in: its block counts from 20 s on, or from its middle if it is short."""
+    return start + min(_SETTLING_S, (stop - start) / 2)
 
 
 def chance_bound(n_trials: int, chance: float, alpha: float = 0.05) -> float:

@@ -11,8 +11,8 @@ from calibration.decoders.states.fitting import Examples, StateMethod, StateSett
 from calibration.decoders.states.selection import chosen_features, standardised
 from calibration.dsp.lda import fit_lda
 from calibration.dsp.phase_lag import band_leads, band_masks
-from calibration.sources.inverse import region_matrix
-from calibration.sources.regions import MOST_REGIONS
+from calibration.source_space.inverse import region_matrix
+from calibration.source_space.regions import MOST_REGIONS
 from drivers.streams import Array
 
 BANDS_HZ = {"delta": (0.5, 4.0), "theta": (4.0, 7.0), "alpha": (8.0, 12.0), "beta": (13.0, 30.0), "gamma": (30.0, 40.0)}

@@ -5,13 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from calibration.figures import accuracy_figures, accuracy_in_words, auc
+from calibration.figures import accuracy_figures, accuracy_in_words, auc, settled_from
 from calibration.runs import Run
 from calibration.tasks.task import Outcome, Score, Task
 from calibration.tasks.trials import spans
 from drivers.streams import Array
 
-SETTLING_S = 20.0  # windows are scored from this far into a block, or from its middle if it is short
 _USABLE_AUC = 0.7
 _NATURAL_ORDER = ("low", "medium", "high")
 
@@ -30,7 +29,7 @@ def _blocks(outcome: Outcome) -> list[Block]:
     blocks = []
     for span in spans(recording.events, "state"):
         start, stop = span.opening.time, span.closing.time if span.closing else recording.start + recording.seconds
-        scored = (times >= start + min(SETTLING_S, (stop - start) / 2)) & (times <= stop)
+        scored = (times >= settled_from(start, stop)) & (times <= stop)
         if span.label in outcome.model.classes and scored.any():
             blocks.append((span.label, evidence[scored]))
     return blocks

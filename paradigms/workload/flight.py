@@ -5,7 +5,7 @@ import math
 import numpy as np
 from pydantic import Field
 
-from calibration.sources.heads import LEAST_CHANNELS
+from calibration.source_space.heads import LEAST_CHANNELS
 from drivers.errors import UserError
 from drivers.sites import positions
 from drivers.streams import StreamInfo

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from statistics import fmean
 
-from calibration.tasks.states import SETTLING_S
+from calibration.figures import settled_from
 from paradigms.stage.script import Inputs
 from paradigms.stage.shapes import ACCENT, DIM, MUTED, PANEL, WARM, Box, Scene, Text
 
@@ -42,7 +42,7 @@ class Gauge:
 
     def close_block(self, state: str, start: float, stop: float, anchor: bool = True) -> float | None:
         """The block's mean reading, by the anchors of earlier blocks only. Then it may become an anchor itself."""
-        settled = start + min(SETTLING_S, (stop - start) / 2)
+        settled = settled_from(start, stop)
         own = [evidence for time, evidence in self._windows if settled <= time <= stop]
         self._windows = []
         if not own:

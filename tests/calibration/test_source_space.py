@@ -8,9 +8,9 @@ import pytest
 from mne.minimum_norm import apply_inverse, make_inverse_operator
 
 from calibration.decoders.flight import FlightSettings
-from calibration.sources.heads import places_mm, read_forward, spherical_forward
-from calibration.sources.inverse import REGULARISATION, eloreta_kernel, region_matrix
-from calibration.sources.regions import atlas_regions, parcels
+from calibration.source_space.heads import places_mm, read_forward, spherical_forward
+from calibration.source_space.inverse import REGULARISATION, eloreta_kernel, region_matrix
+from calibration.source_space.regions import atlas_regions, parcels
 from drivers.errors import UserError
 from drivers.montages import MONTAGES
 from drivers.settings import validated

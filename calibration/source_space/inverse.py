@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from calibration.sources.heads import places_mm, read_forward, spherical_forward
-from calibration.sources.regions import atlas_regions, parcels
+from calibration.source_space.heads import places_mm, read_forward, spherical_forward
+from calibration.source_space.regions import atlas_regions, parcels
 from drivers.labels import key
 from drivers.streams import Array
 

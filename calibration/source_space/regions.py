@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from calibration.sources.heads import directions
+from calibration.source_space.heads import directions
 from drivers.errors import UserError
 from drivers.files.text import read_text, require_file
 from drivers.streams import Array
