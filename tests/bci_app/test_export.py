@@ -25,6 +25,7 @@ def record(root, paradigm="cue", participant="s", seconds=8, **more):
         "rate_hz": 125,
         "montage": "dry6",
         **({"photodiode_s": 0.02} if paradigm == "timing" else {}),
+        **({"source_space": False} if paradigm == "flight" else {}),
     }
     more |= {"values": values, "seed": 1, "unpaced": True, "limit_s": seconds}
     return perform(RunRequest(paradigm, ["sim"], participant, root, "day_1", **more), NoScreen())

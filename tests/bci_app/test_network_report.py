@@ -35,7 +35,7 @@ def test_a_study_tests_workload_and_interface(tmp_path):
         for interface in ("screen", "vr"):
             fly(tmp_path, person, interface=interface)
     fly(tmp_path, 4)
-    fly(tmp_path, 5, montage="dry6")
+    fly(tmp_path, 5, montage="dry6", source_space=False)
     page = page_of(tmp_path, tmp_path)
     assert "The mean of 3 people" in page and "Interaction" in page and page.count("F = ") == 30
     assert re.search("Left out for lacking .*: p4", page) and re.search("Left out: p5.*needs 12 good channels", page)

@@ -3,6 +3,7 @@ import pytest
 
 from calibration.decisions import Decision
 from drivers.errors import UserError
+from drivers.montages import MONTAGES
 from drivers.streams import StreamInfo
 from paradigms.stage.shapes import Text
 from paradigms.workload import arithmetic, flight, nback
@@ -11,12 +12,13 @@ from paradigms.workload.judging import JudgingSettings
 from tests.paradigms.stand_in import Stage
 
 SHORT = {"intro_s": 0, "break_s": 0}
+SITES = tuple(MONTAGES["cap32"].split())
 STATES = ("low", "high")
 
 
 def staged(script, settings, classes=(), source="amplifier"):
     def with_source(settings, context):
-        context.streams = [StreamInfo(source, 100.0, ("Cz",), ("eeg",))]
+        context.streams = [StreamInfo(source, 100.0, SITES, ("eeg",) * len(SITES))]
         return script(settings, context)
 
     return Stage(with_source, settings, classes, frame_s=0.05)
