@@ -2,9 +2,9 @@ import json
 import logging
 
 import pytest
-from PyQt5.QtCore import Qt
+from PyQt5.QtCore import QEvent, Qt
 from PyQt5.QtGui import QDesktopServices
-from PyQt5.QtWidgets import QMessageBox
+from PyQt5.QtWidgets import QApplication, QMessageBox
 
 from bci_app.gui.console.form import SettingsForm
 from bci_app.gui.console.window import PAGES, Console
@@ -34,7 +34,9 @@ def console(qtbot, tmp_path):
     window.until, window.click = until, lambda button: qtbot.mouseClick(button, Qt.LeftButton)
     yield window
     window.shut_down()
-    window.hide()
+    # Left to the garbage collector, it could be taken apart on another thread while its timers run.
+    window.deleteLater()
+    QApplication.sendPostedEvents(None, QEvent.DeferredDelete)
 
 
 def enter(form, **values):

@@ -66,15 +66,17 @@ class TrainPage(QWidget):
         outcome = card("Verdict", self.progress, self.verdict, self.summary, self._notes, (self.patterns, 1))
         right = column((outcome, 1), row(self.start, self.cancel, None, self.report, self.feedback))
         self.setLayout(row((left, 2), (right, 3)))
-        self._timer = QTimer(
-            self, interval=100, timeout=lambda: self._job and self.progress.setValue(round(100 * self._job.progress))
-        )
+        self._timer = QTimer(self, interval=100, timeout=self._show_progress)
         self._timer.start()
         self.decoder.currentTextChanged.connect(self._show_decoder)
         self._whose = desk.participant
         desk.changed.connect(self._refresh)
         self._show_decoder()
         self._refresh()
+
+    def _show_progress(self) -> None:
+        if self._job:
+            self.progress.setValue(round(100 * self._job.progress))
 
     def _show_decoder(self) -> None:
         decoder = DECODERS[self.decoder.currentText()]
