@@ -68,11 +68,11 @@ class Intake:
 
     def _bridge_gaps(self, samples: Array, times: Array) -> Array:
         """Offsets move while a signal is away, and the step would ring in every filter: it is taken out."""
-        jumps = times - np.concatenate(((self._last_time,), times[:-1]))
-        self._last_time = times[-1]
+        previous, self._last_time = self._last_time, times[-1]
         if self._shift is not None:
             samples += self._shift
-        if jumps.max() > self._gap_s:
+        if times[-1] - previous > self._gap_s:
+            jumps = times - np.concatenate(((previous,), times[:-1]))
             for row in np.flatnonzero((jumps > self._gap_s) & np.isfinite(jumps)):
                 step = (samples[row - 1] if row else self._newest) - samples[row]
                 self._shift = step if self._shift is None else self._shift + step
@@ -82,7 +82,7 @@ class Intake:
 
     def _hold_invalid(self, samples: Array) -> Array:
         """A NaN would stay in a filter's state for good, so the last valid value stands in."""
-        if not np.abs(samples).max() < _ABSURD_UV:
+        if not np.vdot(samples, samples) < _ABSURD_UV**2:  # the quickest look at them all
             valid = np.abs(samples) < _ABSURD_UV
             rows = np.maximum.accumulate(np.where(valid, np.arange(1, len(samples) + 1)[:, None], 0))
             samples = np.take_along_axis(np.vstack([self._last, samples]), rows, axis=0)

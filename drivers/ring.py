@@ -15,6 +15,10 @@ class History:
         self.capacity = capacity
         self.count = 0
 
+    def claim_memory(self) -> None:
+        """The system hands out a page when it is first written, which can stall a write for milliseconds."""
+        self._rows.fill(0)
+
     @property
     def oldest(self) -> int:
         return max(self.count - self.capacity, 0)
@@ -53,6 +57,7 @@ class RingBuffer:
         self._samples = History(capacity, (len(info.channels),), info.dtype)
         self._times = History(capacity)
         self._lock = threading.Lock()
+        self._samples.claim_memory()
 
     @property
     def count(self) -> int:

@@ -41,6 +41,9 @@ class Source(ABC):
     def start(self) -> None:  # noqa: B027
         """The run begins: samples from now on count."""
 
+    def note_step(self, n_samples: int) -> None:  # noqa: B027
+        """The decoder acts on each `n_samples` from the start, and gains nothing from a part of them."""
+
     @abstractmethod
     def read(self, timeout: float) -> tuple[Chunk, list[Event]]:
         """Whatever has come, as soon as there is any; nothing after `timeout` seconds."""
@@ -63,6 +66,9 @@ class Sensed(Source):
 
     def start(self) -> None:
         self._source.start()
+
+    def note_step(self, n_samples: int) -> None:
+        self._source.note_step(n_samples)
 
     def read(self, timeout: float) -> tuple[Chunk, list[Event]]:
         chunk, events = self._source.read(timeout)

@@ -100,10 +100,18 @@ class Timeline:
             # LSL's estimate jumps a little when it is renewed; gliding to it keeps even stamps even.
             glide = _GLIDE * min(_EXACT_S, 0.5 / self._rate)
             self._offset += min(max(offset - self._offset, -glide), glide)
-        stamps = stamps * self._conversion[0] + (self._conversion[1] + (self._offset or 0.0))
-        if not n_lost and (found := self._as_they_are(stamps, now)):
+        factor, shift = self._conversion[0], self._conversion[1] + (self._offset or 0.0)
+        may_be_exact = not n_lost and self._may_be_exact(float(stamps[0]) * factor + shift)
+        if may_be_exact and (found := self._as_they_are(stamps * factor + shift, now)):
             return found
-        return self._steer(len(stamps), self._without_step(float(stamps[-1]), len(stamps), now), now, n_lost)
+        newest = self._without_step(float(stamps[-1]) * factor + shift, len(stamps), now)
+        return self._steer(len(stamps), newest, now, n_lost)
+
+    def _may_be_exact(self, first: float) -> bool:
+        """A look at one stamp, which spares a sender with uneven ones the look at them all."""
+        if self._last is None or self._n_exact:
+            return True
+        return abs(first - self._last - 1 / self._rate) < _EXACT_S
 
     def _as_they_are(self, stamps: Array, now: float) -> tuple[Array, list[Event]] | None:
         """If the stamps are evenly spaced and follow on from the last; once they always have, with holes too."""
@@ -155,11 +163,10 @@ class Timeline:
         self._n_since_steering += n_samples
         if self._n_since_steering >= _STEERING_S * self._rate:
             events += self._correct(self._course)
-        steps = np.arange(1, n_samples + 1)
-        times = self._course - (n_samples - steps) * self._period
-        if self._last is not None:
+        times = np.arange(1.0 - n_samples, 1.0) * self._period + self._course
+        if self._last is not None and times[0] < self._last + self._period / 2:
             # After a correction backwards, time runs at half speed until it is right again.
-            times = np.maximum(times, self._last + steps * self._period / 2)
+            times = np.maximum(times, self._last + np.arange(1, n_samples + 1) * self._period / 2)
         self._last = float(times[-1])
         return times, events
 

@@ -57,6 +57,8 @@ class Loop:
         if model:
             engine, ring = Engine(model, sources[0].info, [s.info for s in sources[1:]]), self.acquisitions[0].ring
             self._decoder = DecoderStage(engine, ring, clock, self.mark, self._note_late, self._decided)
+            if sources[0].info.rate == model.rate:
+                sources[0].note_step(round(engine.step_s * model.rate))
             if engine.second is not None:
                 signal = engine.second + 1
                 self._decoder.add_second(self.acquisitions[signal].ring, partial(self._note_late_samples, signal))

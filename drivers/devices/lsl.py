@@ -24,6 +24,8 @@ from drivers.timeline import Timeline
 _CONNECT_S = 5.0
 _BACKLOG_S = 30
 _QUIET_S = 2.0
+_ARRIVAL_S = 0.002  # how long the rest of a block may take to follow its first sample
+_OFFSET_S = 1.0  # liblsl renews its estimate no more often
 
 
 class LslSettings(ScaledSettings):
@@ -64,18 +66,29 @@ class _Connection:
         )
         self.host = found.hostname()
         self.lost = False
-        self._factors = np.array(factors, self.info.dtype)
-        self._buffer = np.empty((max(round(rate), 32), n_channels), self.inlet.np_dtype)
+        self._factors = np.array(factors, self.info.dtype) if set(factors) != {1} else None
+        self._most = max(round(rate), 32)
 
     def has_revived(self) -> bool:
         return not self.lost and self.inlet.samples_available() > 0
 
-    def pull(self, timeout: float) -> Chunk:
-        # Before the wait, so that it adds nothing to the latency. Without a fresh estimate the last one holds.
+    def renew_offset(self) -> None:
+        """Without a fresh estimate the last one holds."""
         with suppress(LslTimeout):
             self.offset = self.inlet.time_correction(0.0)
-        samples, stamps = self.inlet.pull_chunk(timeout, len(self._buffer), self._buffer, min_samples=1)
-        return Chunk(samples * self._factors, stamps)
+
+    def pull(self, timeout: float, n_wanted: int) -> Chunk:
+        """liblsl hands a block over sample by sample, and each piece taken early costs a pass through the loop."""
+        parts = [self.inlet.pull_chunk(timeout, 1)]
+        with suppress(LostError):  # the next pull says so
+            if n_wanted > 1 and timeout and len(parts[0][1]):
+                parts.append(self.inlet.pull_chunk(_ARRIVAL_S, n_wanted - 1))
+            if self.inlet.samples_available():
+                parts.append(self.inlet.pull_chunk(0.0, self._most))
+        samples = np.concatenate([part[0] for part in parts], dtype=self.info.dtype)
+        if self._factors is not None:
+            samples *= self._factors
+        return Chunk(samples, np.concatenate([part[1] for part in parts]))
 
 
 class LslSource(Source):
@@ -92,7 +105,11 @@ class LslSource(Source):
             raise
         self.info = self._link.info
         self._timeline = Timeline(name, self.info.rate)
-        self._heard = clock.now()
+        self._heard = self._renewed = clock.now()
+        self._step, self._n_given = 1, 0
+
+    def note_step(self, n_samples: int) -> None:
+        self._step = n_samples
 
     def start(self) -> None:
         self._markers.take()
@@ -104,13 +121,17 @@ class LslSource(Source):
 
     def read(self, timeout: float) -> tuple[Chunk, list[Event]]:
         try:
-            samples, stamps = self._link.pull(timeout)
+            if self._heard - self._renewed > _OFFSET_S:  # before the wait, so that it adds nothing to the latency
+                self._renewed = self._heard
+                self._link.renew_offset()
+            samples, stamps = self._link.pull(timeout, self._step - self._n_given % self._step)
         except LostError:
             samples, stamps = Chunk.empty(self.info)
             self._link.lost = True
         now = self._clock.now()
         if len(stamps):
             self._heard = now
+            self._n_given += len(stamps)
         elif timeout and (self._link.lost or now - self._heard > _QUIET_S + 2 / self.info.rate):
             self._reconnect()
         times, events = self._timeline.place(stamps, now, self._link.offset)

@@ -89,3 +89,15 @@ def test_odd_marker_streams():
     assert [str(event.marker) for event in events] == ["7", "7", "3"]
     assert events[0].time == pytest.approx(now, abs=0.1)
     del signal
+
+
+def test_samples_that_fill_no_step_are_not_held_back():
+    outlet = number_outlet("steps", "EEG", 100, [("C3", "uV", "EEG")])
+    with closing(open_source("lsl:steps", LslSettings(markers="none"), LslClock())) as source:
+        source.note_step(4)
+        source.start()
+        for size in (1, 3, 4, 6, 250):
+            sent = np.arange(size, dtype="float32")[:, None]
+            outlet.push_chunk(sent)
+            chunks, _ = read_until(source, lambda chunks, _, size=size: sum(len(c.times) for c in chunks) >= size)
+            assert np.array_equal(np.concatenate([chunk.samples for chunk in chunks]), sent)
