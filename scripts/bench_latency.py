@@ -46,6 +46,7 @@ def measure(command: list[str], info: StreamInfo, samples: Array, seconds: float
             time.sleep(max(began + (i + WARM_UP_BLOCKS) * block / info.rate - time.perf_counter(), 0))
             if i == 0:
                 process.cpu_percent()
+                psutil.cpu_times_percent()
             inlet.flush()
             start = i * block % (len(samples) - block)
             pushed = time.perf_counter()
@@ -56,7 +57,9 @@ def measure(command: list[str], info: StreamInfo, samples: Array, seconds: float
                 n_unanswered += answer is None
         median, tail = np.percentile(delays, [50, 99]) * 1000
         load = f"{process.cpu_percent():.1f}% of a core, {megabytes(process):.0f} MB"
-        return f"median {median:.2f} ms, 99th percentile {tail:.2f} ms, {load}, {n_unanswered} unanswered"
+        # A virtual machine's host can take the cores away, which no program can help.
+        noise = f"{n_unanswered} unanswered, {getattr(psutil.cpu_times_percent(), 'steal', 0):.1f}% stolen"
+        return f"median {median:.2f} ms, 99th percentile {tail:.2f} ms, {load}, {noise}"
     finally:
         process.terminate()
         process.wait()
