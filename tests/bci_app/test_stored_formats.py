@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from bci_app.session import catalogue, display_delay, reviewing
 from bci_app.session.study import read_json
 from calibration.decoders import DECODERS
 from calibration.model import load_model
@@ -22,6 +23,21 @@ def test_a_stored_run_replays_as_it_ran(folder):
     assert recorded and [row[:4] for row in replayed] == [row[:4] for row in recorded]
     assert [float(row[4]) for row in replayed] == pytest.approx([float(row[4]) for row in recorded], abs=1e-6)
     assert read_json(folder / "run.json")["simulated"] and read_json(folder / "result.json")["n_frames"]
+
+
+def test_a_stored_study_keeps_its_people_and_what_they_saw(tmp_path):
+    root = STORED / "hybrid-study-1"
+    assert catalogue.participant_name(root, "h") == "Simulated"
+    assert [text for _, text in catalogue.notes(root, "h")] == ["Cz <loose>, 5 µV"]
+    (run,) = catalogue.runs_in(root)
+    review = reviewing.prepare(run.recording, None, {}, tmp_path / "copy", lambda *_: None)
+    cue = next(event.time for event in review.events if event.marker.kind == "cue")
+    assert () != review.scenes.at(cue - 0.5) != review.scenes.at(cue + 0.5) != ()
+
+
+def test_a_stored_display_delay(monkeypatch):
+    monkeypatch.setenv("BCI_HOME", str(STORED / "home-1"))
+    assert display_delay.stored(display_delay.set_up("sim", 250, "monitor 1"), None) == 0.025
 
 
 def test_stored_settings():
