@@ -95,7 +95,8 @@ class Engine:
         self.second: int | None = None  # which of the others it wants to be fed
         self._queue: SecondQueue | None = None
         if need := self._runner.second:
-            self.second = find_second(need, others)
+            with _blaming_the_model():
+                self.second = find_second(need, others)
             if self.second is None:
                 log.warning("There is no %s source beside the EEG, which decides alone.", need.type.upper())
             else:

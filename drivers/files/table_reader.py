@@ -61,6 +61,9 @@ def _timing(table: Table, layout: Layout) -> tuple[float | None, float | None]:
     if unit is None:
         return None, None
     steps = np.diff(stamps) * unit
+    steps = steps[np.isfinite(steps)]  # a row may lack its time
+    if not len(steps):
+        return unit, None
     steps = steps[steps < max(_HOLE_S, 2 * np.median(steps))]
     is_even = np.abs(steps - np.median(steps)).max() < 0.6 * np.median(steps)
     return unit, float(1 / steps.mean()) if steps.mean() > 0 and (is_even or layout.usual_rates) else None

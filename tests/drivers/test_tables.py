@@ -25,6 +25,7 @@ def read(tmp_path, content, **settings):
         "My study,,,\n\n" + CLEAN.replace("\n", "\r\n") + ",,,\r\n",
         CLEAN.replace("C3 (mV),EMG (uV),Marker", "C3,EMG,Marker\ns,mV,uV,"),
         CLEAN.rstrip(),
+        CLEAN.replace("0.005,", "nan,"),
     ],
 )
 def test_ordinary_forms_read_alike(tmp_path, content):
