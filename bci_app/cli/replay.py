@@ -72,14 +72,16 @@ def replay(
     task, counts = DECODERS[model.decoder].task, decisions.counts
     score = task.score([Outcome(recording, model, decisions)]) if whole and task.labelled(recording) else None
     simulated = recording.simulated
+    caution = replaying.flattery(model, file) if score else ""
     if as_json:
-        options.print_json({"decisions": counts, "simulated": simulated, **(score.figures if score else {})})
+        figures = (score.figures if score else {}) | ({"caution": caution} if caution else {})
+        options.print_json({"decisions": counts, "simulated": simulated, **figures})
         return
     click.echo(f"Decisions{'' if whole else ' until stopped'}: {listed(f'{n} {k}' for k, n in counts.items())}.")
     if counts["selection"]:
         click.echo(f"Selected: {' '.join(d.label for d in decisions if d.kind == 'selection')}")
     if score:
-        click.echo(f"Result{' (simulated)' * simulated}: {score.summary}.")
+        click.echo(f"Result{' (simulated)' * simulated}: {score.summary}." + f"\nCaution: {caution}." * bool(caution))
     elif whole:
         click.echo(
             f"Not scored: no markers like {task.example} (found: {listed(recording.marker_counts())}). See --map."

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import signal
 
 from bci_app.session import catalogue, study
+from bci_app.session.replaying import flattery
 from calibration.decoder import DecoderSettings
 from calibration.decoders import DECODERS
 from calibration.dsp.filters import Band, butterworth
@@ -17,7 +18,7 @@ from calibration.engine import decisions_of, mapped_for
 from calibration.model import Model, load_model
 from calibration.runs import Run, common_channels, load_run
 from calibration.tasks.task import Outcome, Score
-from calibration.training import Job, evaluate, short_name
+from calibration.training import Job, evaluate
 from drivers.errors import UserError, listed
 from drivers.files.reading import read_recording
 from drivers.streams import Array
@@ -110,10 +111,8 @@ class Evidence:
             raise UserError(f"No marker like {task.example} says what was meant. Markers can be renamed with --map.")
         outcomes = [Outcome(self.recording, model, decisions_of(self.recording, model))]
         how = f"Replayed with {'its own' if self._own_model else 'the given'} {model.decoder} model"
-        # All our own recordings share one name, so their folder counts too.
-        name = short_name(self.path) if self.path.name == study.RECORDING else self.path.name
-        if not self._own_model and any(trained.endswith(name) for trained in model.trained_on):
-            how += " (it was trained on a file of this name; if that is this one, the figures flatter it)"
+        if not self._own_model and (caution := flattery(model, self.path)):
+            how += f" ({caution})"
         return Decoded(how, task.score(outcomes), outcomes)
 
     def _cross_validated(self) -> Decoded:

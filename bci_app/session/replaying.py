@@ -5,13 +5,16 @@ import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 
 from bci_app.session.screen import Screen
+from bci_app.session.study import RECORDING
 from calibration.decisions import Decision
 from calibration.decoders import DECODERS
 from calibration.engine import play
+from calibration.job import short_name
 from calibration.model import Model
 from drivers.clock import LslClock
 from drivers.errors import UserError
@@ -121,3 +124,12 @@ def show_replay(recording: Recording, model: Model, speed: float, screen: Screen
     if failures:
         raise failures[0]
     return link.decisions, whole
+
+
+def flattery(model: Model, path: Path) -> str:
+    """A caution to follow a score, if the model may have been trained on this file."""
+    # All our own recordings share one name, so their folder counts too.
+    name = short_name(path.absolute()) if path.name == RECORDING else path.name
+    if any(f"/{trained}".endswith(f"/{name}") for trained in model.trained_on):
+        return "the model was trained on a file of this name; if that is this one, the figures flatter it"
+    return ""

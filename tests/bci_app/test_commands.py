@@ -34,6 +34,13 @@ def test_replay_writes_the_runs_decisions(bci, lab, tmp_path):
     bci(*words, "--overwrite", "--speed", 200)
 
 
+def test_replay_cautions_against_scoring_the_training_data(bci, lab):
+    model = ("--model", lab.model_file("csp"))
+    assert "flatter" in bci("replay", lab.calibration().recording, *model)
+    assert "flatter" in json.loads(bci("replay", lab.calibration().recording, *model, "--json"))["caution"]
+    assert "flatter" not in bci("replay", lab.feedback().recording, *model)
+
+
 def test_the_model_remembers_its_map(bci, data, tmp_path):
     *calibration, test = sorted((data / "motor" / "physionet-2").iterdir())
     assert "T0, T1 and T2. Rename them with --map" in bci("train", "csp", test, "-o", tmp_path / "m", fails=True)
