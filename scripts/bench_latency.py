@@ -25,7 +25,7 @@ import pylsl  # noqa: E402
 from drivers.devices.lsl_out import number_outlet  # noqa: E402
 from drivers.files.reading import read_recording  # noqa: E402
 from drivers.streams import Array, StreamInfo  # noqa: E402
-from scripts.measuring import BCI, cost_of, megabytes, montage_of, simulate  # noqa: E402
+from scripts.measuring import BCI, cost_of, megabytes, montage_of, simulate, stolen_percent  # noqa: E402
 
 SIZES = ("6x250", "64x1000", "256x2048")
 WARM_UP_BLOCKS = 75
@@ -46,7 +46,7 @@ def measure(command: list[str], info: StreamInfo, samples: Array, seconds: float
             time.sleep(max(began + (i + WARM_UP_BLOCKS) * block / info.rate - time.perf_counter(), 0))
             if i == 0:
                 process.cpu_percent()
-                psutil.cpu_times_percent()
+                stolen_percent()
             inlet.flush()
             start = i * block % (len(samples) - block)
             pushed = time.perf_counter()
@@ -57,8 +57,7 @@ def measure(command: list[str], info: StreamInfo, samples: Array, seconds: float
                 n_unanswered += answer is None
         median, tail = np.percentile(delays, [50, 99]) * 1000
         load = f"{process.cpu_percent():.1f}% of a core, {megabytes(process):.0f} MB"
-        # A virtual machine's host can take the cores away, which no program can help.
-        noise = f"{n_unanswered} unanswered, {getattr(psutil.cpu_times_percent(), 'steal', 0):.1f}% stolen"
+        noise = f"{n_unanswered} unanswered, {stolen_percent():.1f}% stolen"
         return f"median {median:.2f} ms, 99th percentile {tail:.2f} ms, {load}, {noise}"
     finally:
         process.terminate()

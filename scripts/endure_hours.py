@@ -22,7 +22,7 @@ from drivers.files.xdf_run import RunFile, run_header
 from drivers.markers import Event, Marker
 from drivers.streams import Chunk, StreamInfo
 from scripts.console_driver import enter, open_console, wait
-from scripts.measuring import cost_of
+from scripts.measuring import cost_of, stolen_percent
 
 _N_PARTS = 6
 
@@ -55,12 +55,14 @@ def watch(console: Any, seconds: float) -> None:
     for part in range(1, _N_PARTS + 1):
         del statuses[:-1]
         began, used = statuses[-1].seconds, sum(station.cpu_times()[:2])
+        stolen_percent()
         wait(3600, lambda part=part: statuses[-1].seconds >= part * seconds / _N_PARTS or not console.desk.running)
         cost = 1000 * (sum(station.cpu_times()[:2]) - used) / (statuses[-1].seconds - began)
         latency = 1000 * np.median([status.latency_s for status in statuses if status.latency_s is not None])
         print(
             f"To {statuses[-1].seconds / 60:.0f} min: run {station.memory_info().rss / 1e6:.0f} MB, "
-            f"console {me.memory_info().rss / 1e6:.0f} MB, {cost:.1f} ms of processor time a second"
+            f"console {me.memory_info().rss / 1e6:.0f} MB, {cost:.1f} ms of processor time a second, "
+            f"{stolen_percent():.1f}% stolen"
             + f", median latency {latency:.2f} ms"
             * (not console.desk.running.request.unpaced),
             flush=True,

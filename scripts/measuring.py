@@ -84,3 +84,8 @@ def step_times(recording_file: Path, model_file: Path, kind: str) -> str:
                 seconds.append(time.thread_time() - began)
     median, tail = np.percentile(seconds, [50, 99]) * 1000
     return f"median {median:.2f} ms, 99th percentile {tail:.2f} ms"
+
+
+def stolen_percent() -> float:
+    """How much of the cores' time a virtual machine's host took since the last call, which no program can help."""
+    return float(getattr(psutil.cpu_times_percent(), "steal", 0))
