@@ -8,7 +8,6 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
-from measuring import simulate
 
 from bci_app.gui.application import participant_window
 from bci_app.session.run import Run, RunRequest
@@ -22,6 +21,7 @@ from drivers.files import xdf_format
 from drivers.files.reading import read_recording
 from drivers.files.xdf_run import RunFile, run_header
 from drivers.markers import REFIT_APPLY, REFIT_BEGIN
+from scripts.measuring import simulate
 
 SLIP_S = 343.0  # in the break after trial 40
 N_TRIALS, BLOCK = 100, 20

@@ -10,7 +10,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from measuring import simulate, step_times
 from threadpoolctl import threadpool_limits
 
 from calibration.decoders import pli_svm
@@ -18,6 +17,7 @@ from calibration.decoders.states.fitting import Examples, StateSettings
 from calibration.training import Job
 from calibration.validation import fit_model
 from drivers.montages import MONTAGES
+from scripts.measuring import simulate, step_times
 
 TARGETS_MS = {"workload": 20, "pli-svm": 20, "flight": 200}
 N_PEOPLE, N_BLOCKS, N_FEATURES = 40, 8, 7812

@@ -7,13 +7,13 @@ from pathlib import Path
 import mne
 import numpy as np
 from joblib import Parallel, delayed
-from measuring import cost_of
 from scipy import signal
 
 from bci_app.session.run import RunRequest, perform
 from bci_app.session.screen import NoScreen
 from calibration.training import Job, evaluate
 from drivers.montages import MONTAGES
+from scripts.measuring import cost_of
 
 RATE_HZ, TRIAL_S = 100, 5.25
 SITES = "F3,Fz,F4,FC3,FCz,FC4,C5,C3,Cz,C4,C6,CP3,CPz,CP4,P3,P4"
