@@ -16,7 +16,7 @@ from calibration.tasks.task import Outcome, Score
 from calibration.validation import Progress, chronological_blocks, cross_validate, fit_model, folds_for_training
 from drivers.errors import UserError
 
-__all__ = ["Evaluation", "Job", "evaluate", "short_name", "train"]
+__all__ = ["Evaluation", "Job", "evaluate", "train"]
 
 
 @dataclass(frozen=True)

@@ -81,7 +81,9 @@ def replay(
     if counts["selection"]:
         click.echo(f"Selected: {' '.join(d.label for d in decisions if d.kind == 'selection')}")
     if score:
-        click.echo(f"Result{' (simulated)' * simulated}: {score.summary}." + f"\nCaution: {caution}." * bool(caution))
+        click.echo(f"Result{' (simulated)' * simulated}: {score.summary}.")
+        if caution:
+            click.echo(f"Caution: {caution}.")
     elif whole:
         click.echo(
             f"Not scored: no markers like {task.example} (found: {listed(recording.marker_counts())}). See --map."

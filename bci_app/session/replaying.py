@@ -128,8 +128,8 @@ def show_replay(recording: Recording, model: Model, speed: float, screen: Screen
 
 def flattery(model: Model, path: Path) -> str:
     """A caution to follow a score, if the model may have been trained on this file."""
-    # All our own recordings share one name, so their folder counts too.
-    name = short_name(path.absolute()) if path.name == RECORDING else path.name
-    if any(f"/{trained}".endswith(f"/{name}") for trained in model.trained_on):
+    # All our own recordings share one name, so their folder counts too. Training notes it only if it was typed.
+    spellings = (short_name(path), short_name(path.absolute())) if path.name == RECORDING else (path.name,)
+    if any(f"/{trained}".endswith(f"/{name}") for trained in model.trained_on for name in spellings):
         return "the model was trained on a file of this name; if that is this one, the figures flatter it"
     return ""

@@ -62,6 +62,7 @@ def decide(
     path: Path, rate_hz: float | None, marker_map: Mapping[str, str], model_file: Path, progress: Progress
 ) -> tuple[list[Decision], str]:
     """The decisions that `bci replay` makes, and their score in words."""
+    from bci_app.session.replaying import flattery
     from calibration.decoders import DECODERS
     from calibration.engine import mapped_for, play
     from calibration.model import load_model
@@ -78,4 +79,7 @@ def decide(
     if not task.labelled(recording):
         return decisions, f"Not scored: there are no markers like {task.example}. Rename them above."
     score = task.score([Outcome(recording, model, decisions)])
-    return decisions, f"Result{' (simulated)' * recording.simulated}: {score.summary}."
+    words = f"Result{' (simulated)' * recording.simulated}: {score.summary}."
+    if caution := flattery(model, path):
+        words += f" Caution: {caution}."
+    return decisions, words

@@ -7,6 +7,7 @@ import sys
 import pytest
 
 from bci_app import api
+from bci_app.session import reviewing
 from tests.simulated import live_rows
 
 
@@ -39,6 +40,14 @@ def test_replay_cautions_against_scoring_the_training_data(bci, lab):
     assert "flatter" in bci("replay", lab.calibration().recording, *model)
     assert "flatter" in json.loads(bci("replay", lab.calibration().recording, *model, "--json"))["caution"]
     assert "flatter" not in bci("replay", lab.feedback().recording, *model)
+    assert "flatter" in reviewing.decide(lab.calibration().recording, None, {}, model[1], lambda *_: None)[1]
+
+
+def test_replay_cautions_from_inside_the_runs_folder(bci, lab, tmp_path, monkeypatch):
+    monkeypatch.chdir(lab.calibration().folder)
+    bci("train", "csp", "recording.xdf", "-o", tmp_path / "m.bci")
+    for model in (tmp_path / "m.bci", lab.model_file("csp")):
+        assert "flatter" in bci("replay", "recording.xdf", "--model", model)
 
 
 def test_the_model_remembers_its_map(bci, data, tmp_path):
