@@ -42,14 +42,14 @@ def analyse(
     """
     from bci_app.reports.analysis import ANALYSES, carry_out
     from drivers.channels.montage_file import write_montage
-    from drivers.disk.atomic import check_not_input, check_writable, write_whole
+    from drivers.disk.atomic import check_not_input, check_output, write_whole
 
     recordings = options.recordings_among(files)
     montage_file = output.with_suffix(".montage.csv")
     outputs = [output, montage_file] if ANALYSES[name].makes_montage else [output]
     for path in outputs:
         check_not_input(path, recordings)
-        check_writable(path, overwrite)
+        check_output(path, overwrite)
     with options.progress_bar("Analysing") as progress:
         page, findings = carry_out(name, recordings, values, marker_map, seed or 0, progress)
     write_whole(output, page.html(), overwrite)

@@ -41,13 +41,13 @@ def train(
     A folder stands for the recordings in it.
     """
     from calibration.training import pipeline
-    from drivers.disk.atomic import check_not_input, check_writable
+    from drivers.disk.atomic import check_not_input, check_output
 
     recordings = options.recordings_among(files)
     job = pipeline.Job(decoder, recordings, values, marker_map, seed=seed or 0)
     job.settings()  # a wrong setting is refused first
     check_not_input(output, job.files)
-    check_writable(output, overwrite)
+    check_output(output, overwrite)
     with options.progress_bar("Training") as progress:
         model = pipeline.train(job, progress)
     model.save(output, overwrite)

@@ -56,7 +56,7 @@ def replay(
     from calibration.decoders.built_in_models import is_built_in, model_before_source
     from calibration.online.playback import mapped_for
     from calibration.task import Outcome
-    from drivers.disk.atomic import check_not_input, check_writable, write_whole
+    from drivers.disk.atomic import check_not_input, check_output, write_whole
     from drivers.errors import listed
     from drivers.files.reading import read_recording
     from drivers.files.recording import FileSettings
@@ -66,7 +66,7 @@ def replay(
     settings = sections["source"]
     if table_file:
         check_not_input(table_file, [file, model_file])
-        check_writable(table_file, overwrite)
+        check_output(table_file, overwrite)
     recording = mapped_for(model, read_recording(file, settings), marker_map, settings.trial_s)
     if is_built_in(model_file):
         model = replaying.built_in_for(model, file, recording, bad_channels)

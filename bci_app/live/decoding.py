@@ -19,7 +19,7 @@ from calibration.decisions import Decision
 from calibration.decoders import settings_with_model
 from calibration.decoders.built_in_models import for_stream
 from calibration.model import Model
-from drivers.disk.atomic import check_writable
+from drivers.disk.atomic import check_output
 from drivers.errors import UserError
 
 log = logging.getLogger(__name__)
@@ -54,7 +54,7 @@ def decode(
         )
     marker_map = {**model.marker_map, **marker_map}
     if record:
-        check_writable(record, overwrite)
+        check_output(record, overwrite)
     clock = clock_for(specs, unpaced)
     counts = Counter[str]()
     with on_one_core(), ExitStack() as stack:

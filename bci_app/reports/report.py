@@ -30,7 +30,7 @@ from bci_app.study import catalogue, study_folder
 from calibration.decoders import load_model
 from calibration.model import is_model_file
 from calibration.scoring.flashes import labelled_stimuli
-from drivers.disk.atomic import check_not_input, check_writable, write_whole
+from drivers.disk.atomic import check_not_input, check_output, write_whole
 from drivers.errors import UserError, listed
 from drivers.files.reading import is_folder_of_recordings, recordings_in
 from drivers.flicker_markers import CODES, FREQUENCIES
@@ -204,7 +204,7 @@ def write_report(
             f"A report is a web page, and {output.name} is not named like one. "
             "End the name with .html."
         )
-    check_writable(output, overwrite)
+    check_output(output, overwrite)
     with threadpool_limits(1):
         read = partial(
             ReportedRecording,

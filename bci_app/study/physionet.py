@@ -11,7 +11,7 @@ import pooch
 import requests
 from mne.datasets import eegbci
 
-from drivers.disk.atomic import check_writable, write_whole
+from drivers.disk.atomic import check_output, write_whole
 from drivers.errors import UserError
 
 URL = "https://physionet.org/files/eegmmidb/1.0.0/"
@@ -64,7 +64,7 @@ def download(
                 # The fetcher would wait for minutes on a network that drops packets.
                 requests.head(URL, timeout=_ANSWER_WITHIN_S)
                 has_answered = True
-            check_writable(_saved_as(folder, person, run), overwrite)
+            check_output(_saved_as(folder, person, run), overwrite)
             original = _fetch(person, run)
         except requests.RequestException as error:
             raise UserError(
