@@ -1,15 +1,18 @@
-"""Sets bci-app up in `.venv`, then starts the demo or runs the checks.
+"""Sets bci-app up in `.venv` with the tested versions, then starts the demo or runs the checks.
 
-Needs only Python 3.11 or later.
+Needs only Python 3.11 to 3.14.
 
 python scripts/bootstrap.py demo [options of bci demo]
 python scripts/bootstrap.py test [options of pytest]
 python scripts/bootstrap.py install
 """
 
+from __future__ import annotations  # so that an old Python gets as far as the refusal
+
 import ctypes.util
 import hashlib
 import os
+import platform
 import runpy
 import shutil
 import subprocess
@@ -19,6 +22,10 @@ import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
+CONSTRAINTS = ROOT / "constraints.txt"
+PYTHONS = ("3.11", "3.12", "3.13", "3.14")  # those that it has versions for
+OLDEST_MACOS = 13
+BUILD_TOOLS = ("hatchling", "editables")
 ENVIRONMENT = ROOT / ".venv"
 PROGRAMS = ENVIRONMENT / ("Scripts" if sys.platform == "win32" else "bin")
 SYSTEM_CHECKS = str(ROOT / "bci_app" / "gui" / "system.py")  # runs before anything is installed
@@ -60,17 +67,29 @@ def install_system_packages(packages: list[str]) -> None:
     sys.exit(f"System packages are missing. Run this, then try again:\n  {line}")
 
 
+def pip_install(*words: str) -> None:
+    """Takes only wheels, as a build from source fails late and obscurely."""
+    pip = [str(PROGRAMS / "python"), "-m", "pip", "install", "--quiet", "--only-binary", ":all:"]
+    if subprocess.call([*pip, "--constraint", CONSTRAINTS.name, *words], cwd=ROOT):
+        sys.exit(
+            "The installation failed; pip says why above. Check the network, and that this "
+            "computer is among those of docs/reference/computers.md."
+        )
+
+
 def install_project(for_tests: bool) -> None:
-    """Does nothing if pyproject.toml is as it was the last time."""
-    digest = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()
+    """Does nothing if the requirements and their versions are as they were the last time."""
+    wanted = (ROOT / "pyproject.toml").read_bytes() + CONSTRAINTS.read_bytes() + bytes(ROOT)
+    digest = hashlib.sha256(wanted).hexdigest()
     stamp = ENVIRONMENT / ("installed-dev" if for_tests else "installed")
     if stamp.exists() and stamp.read_text() == digest:
         return
     print(f"Installing bci-app into {ENVIRONMENT}; the first time takes a few minutes.", flush=True)
     if not shutil.which("pip", path=PROGRAMS):
         venv.create(ENVIRONMENT, with_pip=True, symlinks=sys.platform != "win32")
-    project = ".[dev]" if for_tests else "."
-    call(PROGRAMS / "python", "-m", "pip", "install", "--quiet", "--editable", project)
+    # pip's own build environment would take the newest tools, whatever the constraints.
+    pip_install(*BUILD_TOOLS)
+    pip_install("--no-build-isolation", "--editable", ".[dev]" if for_tests else ".")
     stamp.write_text(digest)
 
 
@@ -94,11 +113,21 @@ def missing_system_packages(for_tests: bool) -> list[str]:
 
 
 def refuse_unsupported_computer() -> None:
-    """Before pip tries to build PyQt5 from its source, which fails late and obscurely."""
+    """Ends with the reason if the tested versions have no wheels for this Python or system."""
+    python = ".".join(str(number) for number in sys.version_info[:2])
+    needed = f"bci-app needs Python {PYTHONS[0]} to {PYTHONS[-1]}"
+    if python not in PYTHONS:
+        sys.exit(f"{needed}; this is {python}. Install one of those, and run this with it.")
+    if sysconfig.get_config_var("Py_GIL_DISABLED"):
+        sys.exit(f"{needed} in its usual build; this one is free-threaded.")
     build = sysconfig.get_platform()  # Python's, which may run emulated on another processor
     is_arm = sys.platform != "darwin" and ("arm" in build or "aarch64" in build)
     if is_arm or sys.maxsize < 2**32:
         sys.exit(f"bci-app needs a 64-bit Python on x86-64, or a Mac; this one is for {build}.")
+    macos = platform.mac_ver()[0]
+    # A Python that was built for an old macOS takes every newer one for 10.16.
+    if macos not in ("", "10.16") and int(macos.split(".")[0]) < OLDEST_MACOS:
+        sys.exit(f"bci-app needs macOS {OLDEST_MACOS} or later; this is {macos}.")
 
 
 def run_checks(pytest_options: list[str]) -> int:
@@ -118,8 +147,6 @@ def run_checks(pytest_options: list[str]) -> int:
 
 
 def main() -> None:
-    if sys.version_info < (3, 11):  # noqa: UP036
-        sys.exit(f"bci-app needs Python 3.11 or later; this is {sys.version.split()[0]}.")
     action, *rest = sys.argv[1:] or ["demo"]
     if action not in ("demo", "test", "install"):
         sys.exit(__doc__)
