@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from drivers.errors import UserError
 
-_PACKAGES = ("bci_app", "paradigms", "calibration", "drivers")
+_LOGGERS = ("bci_app", "paradigms", "calibration", "drivers", "py.warnings")
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ def forward_whole_notices(
     tell: Callable[[Notice], None], level: int = logging.INFO
 ) -> Callable[[], None]:
     handler = _Forwarder(tell, level)
-    loggers = [logging.getLogger(package) for package in _PACKAGES]
+    loggers = [logging.getLogger(name) for name in _LOGGERS]
     for logger in loggers:
         logger.addHandler(handler)
         logger.setLevel(min(level, logger.level or level))

@@ -10,6 +10,7 @@ import click
 
 from bci_app.cli import options
 from bci_app.cli.listing import ListingCommand
+from bci_app.cli.terminal import echo
 from bci_app.cli.wording import model_lines, run_lines
 from bci_app.gui.application import participant_window
 
@@ -59,7 +60,7 @@ def demo(
         if PARADIGMS[name].feedback and not PARADIGMS[name].starts_untrained:
             model_file = _calibrate_in_view(plan, window) if window else plan.calibrate_and_train()
             if model_file is None:
-                click.echo("Stopped.", err=True)
+                echo("Stopped.", err=True)
                 return
             model = load_model(model_file)
             options.print_lines(*model_lines(model), f"Saved as {model_file}", err=as_json)
@@ -85,7 +86,7 @@ def _calibrate_in_view(plan: "Demo", window: "ParticipantWindow") -> Path | None
         settings = plan.preview().check()[1]["paradigm"]
         texts = settings.participant_texts()
         waiting = card(texts("between_steps.title"), texts("between_steps.training"))
-        click.echo("The simulated participant finishes the calibration, out of view.", err=True)
+        echo("The simulated participant finishes the calibration, out of view.", err=True)
         if not window.show_until(waiting, training.done, least_s=2.0):
             return None
         return training.result()

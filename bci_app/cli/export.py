@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from bci_app.cli import options
+from bci_app.cli.terminal import echo
 
 
 @click.command()
@@ -19,4 +20,4 @@ def export(root: Path, output: Path, overwrite: bool) -> None:
 
     with options.progress_bar("Exporting") as progress:
         export_bids(root, output, overwrite, progress)
-    click.echo(f"Saved as {output}")
+    echo(f"Saved as {output}")

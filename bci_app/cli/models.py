@@ -8,6 +8,7 @@ import click
 
 from bci_app.cli import options
 from bci_app.cli.listing import ListingCommand
+from bci_app.cli.terminal import echo
 from bci_app.cli.wording import if_simulated, model_lines
 from bci_app.live.signal_summary import trouble_lines
 
@@ -121,7 +122,7 @@ def evaluate(
     elif len(averaged) > 1:
         unit = "people" if across_people else "folders"
         words = ", ".join(f"{key.replace('_', ' ')} {mean:.3f}" for key, mean in means.items())
-        click.echo(f"Mean over {len(averaged)} {unit}: {words}")
+        echo(f"Mean over {len(averaged)} {unit}: {words}")
 
 
 def _groups(paths: Sequence[Path], together: bool) -> dict[str, list[Path]]:
@@ -164,11 +165,11 @@ def _troubles(evaluation: "Evaluation") -> dict[str, Any]:
 
 def _print_evaluation(name: str, evaluation: "Evaluation") -> None:
     for fold, score in evaluation.folds.items():
-        click.echo(f"  {fold}: {score.summary}")
-    click.echo(f"{name}{if_simulated(evaluation.simulated)}: {evaluation.pooled.summary}")
+        echo(f"  {fold}: {score.summary}")
+    echo(f"{name}{if_simulated(evaluation.simulated)}: {evaluation.pooled.summary}")
     troubles = trouble_lines(**_troubles(evaluation))
     for line in (*evaluation.pooled.details, *evaluation.warnings, *troubles):
-        click.echo(line)
+        echo(line)
 
 
 def _mean_metrics(results: Sequence[Mapping[str, Any]], keys: Iterable[str]) -> dict[str, float]:

@@ -10,6 +10,8 @@ from typing import Any
 
 import click
 
+from bci_app.cli.terminal import echo
+
 Command = Callable[..., None]
 
 
@@ -137,11 +139,11 @@ def recordings_among(paths: Iterable[Path]) -> list[Path]:
 
 
 def print_lines(*lines: str, err: bool = False) -> None:
-    click.echo("\n".join(lines), err=err)
+    echo("\n".join(lines), err=err)
 
 
 def print_json(content: object) -> None:
-    click.echo(json.dumps(content, indent=1))
+    echo(json.dumps(content, indent=1))
 
 
 @contextmanager

@@ -9,6 +9,7 @@ import click
 from bci_app.cli import options
 from bci_app.cli.listing import ListingCommand
 from bci_app.cli.recalibration import offer_recalibration
+from bci_app.cli.terminal import echo
 from bci_app.cli.wording import model_lines, run_lines
 from bci_app.gui.application import participant_window
 
@@ -66,21 +67,21 @@ def protocol(
     )
     progress = Progress(plan, base.root, base.participant, base.session)
     if progress.next:
-        click.echo(f"Resuming the session {progress.session}.")
+        echo(f"Resuming the session {progress.session}.")
     work = progress.work(base)  # its mistakes show before a window opens
     with ExitStack() as stack:
         window = None
         if not (headless or unpaced):
             window = stack.enter_context(participant_window(monitor, windowed))
         while (index := progress.next) is not None:
-            click.echo(f"Step {index + 1} of {len(plan.steps)}: {plan.steps[index].title}")
+            echo(f"Step {index + 1} of {len(plan.steps)}: {plan.steps[index].title}")
             made = (
                 _train(work, base, window, progress)
                 if isinstance(work, Job)
                 else _run(work, window)
             )
             if made is None:
-                click.echo(
+                echo(
                     f"Stopped. To resume at step {index + 1}, "
                     f"run this again with --session {progress.session}"
                 )
@@ -88,7 +89,7 @@ def protocol(
             progress.finish(made)
             if progress.next is not None:
                 work = progress.work(base)
-    click.echo(f'The session {progress.session} has finished "{plan.name}".')
+    echo(f'The session {progress.session} has finished "{plan.name}".')
 
 
 def _run(request: "RunRequest", window: "ParticipantWindow | None") -> Path | None:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from bci_app.cli import options
+from bci_app.cli.terminal import echo
 from bci_app.cli.wording import decision_counts, if_simulated
 from bci_app.gui.application import participant_window
 from bci_app.live.signal_summary import signal_lines
@@ -108,14 +109,14 @@ def replay(
     options.print_lines(counted, *signal_lines(signal_log.as_json()))
     if counts["selection"]:
         selected = [decision.label for decision in decisions if decision.kind == "selection"]
-        click.echo(f"Selected: {' '.join(selected)}")
+        echo(f"Selected: {' '.join(selected)}")
     if score:
-        click.echo(f"Result{if_simulated(recording.simulated)}: {score.summary}.")
+        echo(f"Result{if_simulated(recording.simulated)}: {score.summary}.")
         if caution:
-            click.echo(f"Caution: {caution}.")
+            echo(f"Caution: {caution}.")
     elif whole:
         found = listed(recording.marker_counts())
-        click.echo(f"Not scored: no markers like {task.example} (found: {found}). See --map.")
+        echo(f"Not scored: no markers like {task.example} (found: {found}). See --map.")
 
 
 def _replay_unseen(

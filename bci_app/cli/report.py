@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from bci_app.cli import options
+from bci_app.cli.terminal import echo
 
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
@@ -48,4 +49,4 @@ def report(
     saved = write_report(
         path, output, overwrite=overwrite, marker_map=marker_map, model=model, values=values
     )
-    click.echo(f"Saved as {saved}")
+    echo(f"Saved as {saved}")

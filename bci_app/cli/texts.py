@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from bci_app.cli import options
+from bci_app.cli.terminal import echo
 from drivers.errors import UserError
 
 
@@ -15,10 +16,12 @@ from drivers.errors import UserError
 )
 def texts(locale: str, output: Path) -> None:
     """Write all that participants read to a file, to reword or translate it."""
+    from drivers.disk.atomic import check_path, write_whole
     from paradigms.texts.lab_file import as_lab_file, load_texts
 
     content = as_lab_file(locale, load_texts(locale).templates)
+    check_path(output)
     if output.exists():
         raise UserError(f"{output} exists already, and may hold your wording. Name a new file.")
-    output.write_text(content, "utf-8")
-    click.echo(f"Saved as {output}")
+    write_whole(output, content)
+    echo(f"Saved as {output}")
