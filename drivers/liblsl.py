@@ -1,14 +1,22 @@
 """Whether LSL's library loads. Without it, all that needs no LSL must still run."""
 
+import sys
 from functools import cache
 from typing import Any
 
 from drivers.errors import UserError
 
-CURE = (
-    "Unset or correct PYLSL_LIB, or run pip install --force-reinstall pylsl. "
-    "On an older Linux, install liblsl and set PYLSL_LIB to its file."
-)
+
+def cure() -> str:
+    """What to do if liblsl does not load."""
+    reinstall = "Unset or correct PYLSL_LIB, or run pip install --force-reinstall pylsl."
+    if sys.platform == "win32":
+        return (
+            "Install Microsoft's Visual C++ Redistributable (x64), which brings the msvcp140.dll "
+            "that liblsl needs, from https://aka.ms/vs/17/release/vc_redist.x64.exe. "
+            f"If you have that: {reinstall}"
+        )
+    return f"{reinstall} On an older Linux, install liblsl and set PYLSL_LIB to its file."
 
 
 @cache
@@ -27,7 +35,7 @@ def load_problem() -> str | None:
 def load() -> Any:
     """The module pylsl. Call it before importing anything that imports that."""
     if problem := load_problem():
-        raise UserError(f"liblsl does not load: {problem}\n{CURE}")
+        raise UserError(f"liblsl does not load: {problem}\n{cure()}")
     import pylsl
 
     return pylsl

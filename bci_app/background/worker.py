@@ -10,6 +10,7 @@ from collections.abc import Callable
 from multiprocessing.connection import Connection
 from typing import Any, Generic, TypeVar
 
+from bci_app.crashes import how_it_ended, watch_for_crashes
 from bci_app.notices import error_message, forward_notices
 from drivers.errors import UserError
 
@@ -19,6 +20,15 @@ log = logging.getLogger(__name__)
 
 _NICENESS = 10  # a running session gets the processor first
 _BELOW_NORMAL_PRIORITY_CLASS = 0x4000  # the same on Windows
+_DYING_S = 1.0  # from the closing of its pipe until a process has an exit code
+
+
+class CrashError(UserError):
+    """The worker's process died."""
+
+    def __init__(self, ending: str) -> None:
+        super().__init__(f"The background process died before it had finished. {ending}")
+        self.ending = ending
 
 
 def _lower_priority() -> None:
@@ -30,7 +40,11 @@ def _lower_priority() -> None:
 
 
 def _work(
-    pipe: Connection, function: Callable[..., Any], arguments: tuple[Any, ...], with_progress: bool
+    pipe: Connection,
+    function: Callable[..., Any],
+    arguments: tuple[Any, ...],
+    with_progress: bool,
+    gives_way: bool,
 ) -> None:
     """Sends (kind, content) pairs: any "notice" and "progress", then one "result" or "error"."""
 
@@ -41,7 +55,9 @@ def _work(
         pipe.send(("progress", done / total))
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle
-    _lower_priority()
+    watch_for_crashes()
+    if gives_way:
+        _lower_priority()
     forward_notices(send_notice, logging.WARNING)
     options = {"progress": send_progress} if with_progress else {}
     try:
@@ -55,16 +71,21 @@ class Worker(Generic[Result]):
     """Calls `function(*arguments)` in a new process, at once.
 
     With `with_progress`, the function is also given `progress`, a function of (done, total).
+    With `gives_way`, the process has a low priority.
     """
 
     def __init__(
-        self, function: Callable[..., Result], *arguments: Any, with_progress: bool = False
+        self,
+        function: Callable[..., Result],
+        *arguments: Any,
+        with_progress: bool = False,
+        gives_way: bool = True,
     ) -> None:
         # Not forked: this process has threads, and maybe a window.
         context = multiprocessing.get_context("spawn")
         self._pipe, child_end = context.Pipe(duplex=False)
         self._process = context.Process(
-            target=_work, args=(child_end, function, arguments, with_progress)
+            target=_work, args=(child_end, function, arguments, with_progress, gives_way)
         )
         self._process.start()
         child_end.close()
@@ -81,8 +102,9 @@ class Worker(Generic[Result]):
                     break
                 kind, content = self._pipe.recv()
             except (EOFError, OSError):
-                kind = "error"
-                content = "The background process died before it had finished."
+                self._process.join(_DYING_S)
+                kind = "crash"
+                content = how_it_ended(self._process.exitcode)
             if kind == "progress":
                 self.progress = content
             elif kind == "notice":
@@ -97,6 +119,8 @@ class Worker(Generic[Result]):
         self.done(timeout=None)
         assert self._outcome is not None
         kind, content = self._outcome
+        if kind == "crash":
+            raise CrashError(content)
         if kind == "error":
             raise UserError(content)
         return content

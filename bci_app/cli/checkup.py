@@ -1,14 +1,17 @@
 """Whether this computer is ready for a session: each finding with its cure."""
 
-import os
 import shutil
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
-from bci_app.gui.system import window_problem
+from bci_app.background.worker import CrashError, Worker
+from bci_app.gui import system, trial_start
+from bci_app.gui.system import REINSTALL
 from drivers import liblsl
+from drivers.disk.atomic import check_writable
 from drivers.errors import UserError
 
 _BYTES_PER_SAMPLE = 64 * 4 + 9  # 64 channels of float32, and XDF's timestamp
@@ -16,6 +19,7 @@ _GB_PER_HOUR = _BYTES_PER_SAMPLE * 1000 * 3600 / 1e9  # at 1000 Hz
 _AMPLE_HOURS = 4
 _MIN_HOURS = 0.25
 _MIN_REFRESH_HZ = 59  # many a "60 Hz" monitor runs at 59.94
+_PATIENCE_S = 120  # for a window; the first start after an install compiles much
 
 
 @dataclass(frozen=True)
@@ -28,31 +32,47 @@ class Finding:
 
 def check_lsl() -> Finding:
     if problem := liblsl.load_problem():
-        return Finding("liblsl", "failed", f"It does not load: {problem}", liblsl.CURE)
+        return Finding("liblsl", "failed", f"It does not load: {problem}", liblsl.cure())
     major, minor = divmod(liblsl.load().library_version(), 100)
     return Finding("liblsl", "ok", f"Version {major}.{minor}.")
 
 
+def _try_window(subject: str, start: Callable[..., Any], *arguments: Any) -> tuple[Finding, Any]:
+    """Calls `start` in another process, where a crash is a finding. Also gives its result."""
+    with closing(Worker(start, *arguments, gives_way=False)) as worker:
+        worker.on_notice = lambda level, text: None  # the findings say the same
+        if not worker.done(_PATIENCE_S):
+            return Finding(subject, "failed", "Its window hangs as it opens.", REINSTALL), None
+        try:
+            return Finding(subject, "ok", "Its window opens."), worker.result()
+        except CrashError as error:
+            found = f"Its window crashes. {error.ending}"
+            return Finding(subject, "failed", found, REINSTALL), None
+        except UserError as error:
+            return Finding(subject, "failed", "Its window does not open.", str(error)), None
+
+
 def check_screen(monitor: int = 1) -> list[Finding]:
-    """Opens the participant's window for a moment, so call it from the main thread."""
-    problem = window_problem()
-    if problem:
-        found, _, cure = problem.partition(". ")
+    """Opens the console, and then the participant's window, each for a moment."""
+    if problem := system.window_problem():
+        found, _, cure = problem.rpartition(". ")
         cure = cure.replace("add --headless", "run with --headless")
         return [Finding("display", "failed", f"{found}.", cure)]
-    from bci_app.gui.application import application
-
-    platform = application().platformName()
-    from bci_app.gui.participant import ParticipantWindow
-
-    with closing(ParticipantWindow(monitor)) as window:
-        rate = 1 / window.open()
-        synced = window.synced
-    display = Finding("display", "ok", f"Qt opens windows ({platform}).")
-    if platform in ("offscreen", "minimal"):
+    console, _ = _try_window("console", trial_start.start_console)
+    participant, shown = _try_window("participant", trial_start.start_participant_window, monitor)
+    if shown is None:
+        return [console, participant]
+    display = Finding("display", "ok", f"Qt opens windows ({shown.platform}).")
+    if shown.platform in ("offscreen", "minimal"):
         cure = "Unset QT_QPA_PLATFORM."
-        display = Finding("display", "failed", f"Qt shows nothing ({platform}).", cure)
-    return [display, *judge_monitor(rate, synced)]
+        display = Finding("display", "failed", f"Qt shows nothing ({shown.platform}).", cure)
+    return [display, console, participant, *judge_monitor(shown.refresh_hz, shown.is_synced)]
+
+
+def windows_fail(findings: list[Finding]) -> bool:
+    """Whether there is a display, on which a window did not open."""
+    passed = {finding.subject for finding in findings if finding.status == "ok"}
+    return system.has_display() and not passed >= {"console", "participant"}
 
 
 def judge_monitor(rate: float, synced: bool) -> list[Finding]:
@@ -96,10 +116,12 @@ def check_audio() -> Finding:
 def check_disk(root: Path) -> Finding:
     """If the study folder is yet to be made, the nearest folder above it is judged."""
     absolute = root.absolute()
-    folder = next(path for path in (absolute, *absolute.parents) if path.exists())
-    if not (folder.is_dir() and os.access(folder, os.W_OK)):
-        found = f"{folder} is not a folder that you can write to."
+    try:
+        check_writable(absolute)
+    except UserError as error:
+        found = str(error).removesuffix(" Choose another.")
         return Finding("disk", "failed", found, "Choose another --root.")
+    folder = next(path for path in (absolute, *absolute.parents) if path.exists())
     free_gb = shutil.disk_usage(folder).free / 1e9
     hours = free_gb / _GB_PER_HOUR
     found = f"{free_gb:.1f} GB free for {root}: about {hours:.1f} h of 64 channels at 1000 Hz."

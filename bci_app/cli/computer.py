@@ -1,5 +1,6 @@
 """`bci devices` and `bci doctor`."""
 
+import sys
 import textwrap
 from collections.abc import Iterable
 from dataclasses import asdict
@@ -9,6 +10,7 @@ from typing import Any
 import click
 
 from bci_app.cli import options
+from bci_app.cli.terminal import echo
 
 
 def _wrapped(names: Iterable[str]) -> list[str]:
@@ -46,9 +48,9 @@ def devices(as_json: bool) -> None:
         _section("BrainFlow boards (--source brainflow:BOARD)", _wrapped(found.brainflow_boards)),
         _section("Montages (--montage)", _wrapped(found.montages)),
     ]
-    click.echo("\n\n".join(sections))
+    echo("\n\n".join(sections))
     for problem in found.problems:
-        click.echo(f"Warning: {problem}", err=True)
+        echo(f"Warning: {problem}", err=True)
 
 
 @click.command()
@@ -57,19 +59,18 @@ def devices(as_json: bool) -> None:
 @options.as_json
 def doctor(root: Path | None, monitor: int, as_json: bool) -> None:
     """Check that this computer is ready for a session."""
-    from bci_app.cli.checkup import check_all
+    from bci_app.cli.checkup import check_all, windows_fail
     from bci_app.study.study_folder import default_root
 
     findings = check_all(root or default_root(), monitor)
     ready = all(finding.status != "failed" for finding in findings)
     if as_json:
         options.print_json({"ready": ready, "findings": [asdict(finding) for finding in findings]})
-        return
-    for finding in findings:
-        click.echo(f"{finding.status:<8} {finding.subject:<14} {finding.found}")
-        if finding.cure:
-            click.echo(f"{'':<24}{finding.cure}")
-    if ready:
-        click.echo("This computer is ready.")
     else:
-        click.echo("This computer is not ready: mend what failed.")
+        for finding in findings:
+            echo(f"{finding.status:<8} {finding.subject:<14} {finding.found}")
+            if finding.cure:
+                echo(f"{'':<24}{finding.cure}")
+        echo(f"This computer is {'ready' if ready else 'not ready: mend what failed'}.")
+    if windows_fail(findings):
+        sys.exit(1)

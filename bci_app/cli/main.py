@@ -23,22 +23,12 @@ from bci_app.cli import (
     stream,
     texts,
 )
+from bci_app.cli.terminal import notices_on_terminal
+from bci_app.crashes import watch_for_crashes
 from bci_app.gui.application import application
-from bci_app.notices import error_message, forward_notices
+from bci_app.notices import error_message
 from bci_app.release import VERSION
 from drivers.errors import UserError
-
-
-class _Notices:
-    """To standard error. A warning is not repeated at once, as each fold would have it."""
-
-    _last = ""
-
-    def __call__(self, level: int, text: str) -> None:
-        if text != self._last:
-            prefix = "Warning: " if level >= logging.WARNING else ""
-            click.echo(prefix + text, err=True)
-        self._last = text
 
 
 class _Commands(click.Group):
@@ -49,9 +39,9 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         debugging = bool(os.environ.get("BCI_DEBUG"))
-        stop_notices = forward_notices(_Notices(), logging.DEBUG if debugging else logging.INFO)
         try:
-            return super().invoke(ctx)
+            with notices_on_terminal(logging.DEBUG if debugging else logging.INFO):
+                return super().invoke(ctx)
         except BrokenPipeError:
             raise
         except (UserError, OSError, click.UsageError) as error:
@@ -59,8 +49,6 @@ class _Commands(click.Group):
                 raise
             click.echo(f"Error: {_in_words(error)}", err=True)
             ctx.exit(2)
-        finally:
-            stop_notices()
 
 
 def _in_words(error: Exception) -> str:
@@ -111,6 +99,8 @@ for _command in (
 
 
 def main() -> None:
+    watch_for_crashes(is_main=True)
+    logging.captureWarnings(True)  # or a library would print its own, on the loop's threads
     # Before NumPy loads: idle BLAS threads spin, and take the processor from the loop.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")

@@ -5,7 +5,7 @@ from contextlib import closing, contextmanager
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
-from bci_app.gui.system import window_problem
+from bci_app.gui.system import add_qt_plugins, window_problem
 from bci_app.live.relayed_keys import RelayedKeys
 from drivers.errors import UserError
 
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 @cache
 def application() -> Any:
-    """Call before importing anything else that uses Qt."""
+    """Starts Qt, once. Call it before importing anything else that uses Qt."""
     if problem := window_problem():
         raise UserError(problem)
     from PyQt5.QtCore import Qt
@@ -23,7 +23,12 @@ def application() -> Any:
 
     if existing := QApplication.instance():
         return existing
+    add_qt_plugins()
     QApplication.setAttribute(Qt.AA_EnableHighDpiScaling)
+    # Qt would round a scale of 150% to 200%, which leaves 960×540 of a 1080p screen.
+    QApplication.setHighDpiScaleFactorRoundingPolicy(
+        Qt.HighDpiScaleFactorRoundingPolicy.PassThrough
+    )
     QApplication.setAttribute(Qt.AA_UseHighDpiPixmaps)
     return QApplication(["bci"])
 

@@ -7,6 +7,7 @@ import ctypes
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 # The libraries that PyQt5's wheel expects of the system, and their Debian and Ubuntu packages.
 DEBIAN_PACKAGES = {
@@ -26,7 +27,7 @@ DEBIAN_PACKAGES = {
     "libxcb-xinerama.so.0": "libxcb-xinerama0",
     "libSM.so.6": "libsm6",
 }
-_TRY_DISPLAY = "from PyQt5.QtGui import QGuiApplication; QGuiApplication([])"
+REINSTALL = "Install the tested versions with scripts/bootstrap.py, as the README says."
 
 
 def missing_packages() -> list[str]:
@@ -47,6 +48,21 @@ def has_display() -> bool:
     return any(os.environ.get(name) for name in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))
 
 
+def add_qt_plugins() -> None:
+    """Tells Qt where its plug-ins are: PyQt5 loses them in a path that is not ASCII."""
+    import PyQt5
+    from PyQt5.QtCore import QCoreApplication
+
+    QCoreApplication.addLibraryPath(str(Path(PyQt5.__file__).parent / "Qt5" / "plugins"))
+
+
+def _try_display() -> None:
+    add_qt_plugins()
+    from PyQt5.QtGui import QGuiApplication
+
+    QGuiApplication(["bci"])
+
+
 def window_problem() -> str | None:
     """Why no window can open, with the cure; None if one can."""
     if missing := missing_packages():
@@ -54,9 +70,19 @@ def window_problem() -> str | None:
         return f"Qt lacks system libraries. On Debian or Ubuntu: {command}"
     if not has_display():
         return "There is no display to open a window on. Use a desktop, or add --headless."
-    if sys.platform == "linux":
-        trial = subprocess.run([sys.executable, "-c", _TRY_DISPLAY], capture_output=True)
-        if trial.returncode:
-            display = os.environ.get("DISPLAY", "")
-            return f"Qt cannot use the display {display}. Check DISPLAY, or add --headless."
-    return None
+    if sys.platform != "linux":
+        return None
+    line = [sys.executable, "-P", __file__]
+    trial = subprocess.run(line, capture_output=True, text=True, errors="replace")
+    if not trial.returncode:
+        return None
+    if "could not connect to display" in trial.stderr:
+        display = os.environ.get("DISPLAY", "")
+        return f"Qt cannot use the display {display}. Check DISPLAY, or add --headless."
+    said = trial.stderr.strip().splitlines() or [f"exit code {trial.returncode}"]
+    cause = said[-1] if said[0].startswith("Traceback") else said[0]
+    return f"Qt does not start ({cause.rstrip('.')}). {REINSTALL}"
+
+
+if __name__ == "__main__":
+    _try_display()

@@ -18,6 +18,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from bci_app.crashes import watch_for_crashes
 from bci_app.live.queues import drain
 from bci_app.live.relayed_keys import RelayedKeys
 from bci_app.notices import Notice, error_message, forward_whole_notices
@@ -282,6 +283,7 @@ class _Server:
 
 
 def _serve(pipe: Connection, open_window: OpenWindow) -> None:
+    watch_for_crashes()
     with suppress(KeyboardInterrupt):
         _Server(pipe, open_window).serve()
 
@@ -296,6 +298,10 @@ class SessionProcess:
         self._process.start()
         child_end.close()
         self.alive = True
+
+    @property
+    def exit_code(self) -> int | None:
+        return self._process.exitcode
 
     def send(self, *command: Any) -> None:
         """Sends an order (`Watch` or `Perform`), or a command for the current one.

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from PyQt5.QtCore import QObject, QTimer, pyqtSignal
 
 from bci_app.background.worker import Worker
+from bci_app.crashes import how_it_ended
 from bci_app.gui.application import participant_window
 from bci_app.gui.console.background_jobs import BackgroundJob, BackgroundJobs
 from bci_app.gui.console.messages import CONDITION, REFUSAL, RUN, SESSION, Messages
@@ -297,6 +298,7 @@ class ConsoleState(QObject):
 
     def _restart_session_process(self) -> None:
         self._session_process.close()
+        ending = how_it_ended(self._session_process.exit_code)
         self._session_process = SessionProcess(participant_window)
         was_running = self.running
         self.running = None
@@ -307,7 +309,7 @@ class ConsoleState(QObject):
         self.messages.tell(
             logging.ERROR,
             "The part of bci that reads the signal has crashed. "
-            "What was recorded is kept. Connect again.",
+            f"What was recorded is kept. Connect again. {ending}",
         )
         self.changed.emit()
         if was_running:

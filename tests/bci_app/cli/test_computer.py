@@ -1,11 +1,28 @@
 import json
+import logging
+import os
 import shutil
+import subprocess
+import sys
+import threading
 from types import SimpleNamespace
 
+import click
 import pylsl
 import pytest
 
-from bci_app.cli.checkup import check_disk, judge_monitor
+from bci_app.cli import terminal
+from bci_app.cli.checkup import check_disk, check_lsl, judge_monitor
+from bci_app.crashes import log_file
+from bci_app.crashes.witness import last_words
+from drivers import liblsl
+from tests.paths import ROOT
+
+
+def crashing_on_import(module, folder):
+    """The environment of a process in which this module is a broken release."""
+    (folder / f"{module}.py").write_text("import faulthandler; faulthandler._sigsegv()")
+    return {"PYTHONPATH": str(folder)}
 
 
 def test_devices_lists_what_is_there(bci):
@@ -25,8 +42,74 @@ def test_doctor_on_a_display_without_vertical_sync(spawn, xvfb, tmp_path):
     )
     status = {finding["subject"]: finding["status"] for finding in report["findings"]}
     assert (status["liblsl"], status["display"], status["vertical sync"]) == ("ok", "ok", "warning")
+    assert (status["console"], status["participant"], report["ready"]) == ("ok", "ok", True)
     assert all(finding["cure"] for finding in report["findings"] if finding["status"] != "ok")
     assert not (tmp_path / "new").exists()
+
+
+def test_doctor_fails_on_a_window_that_crashes(spawn, tmp_path):
+    env = crashing_on_import("pyqtgraph", tmp_path)  # which only the console uses
+    doctor = spawn("doctor", "--json", "--root", tmp_path, env=env)
+    findings = {each["subject"]: each for each in json.loads(doctor.communicate()[0])["findings"]}
+    assert doctor.returncode == 1
+    assert (findings["console"]["status"], findings["participant"]["status"]) == ("failed", "ok")
+    assert str(log_file()) in findings["console"]["found"]
+    assert "pyqtgraph.py" in log_file().read_text(encoding="utf-8")
+
+
+def test_a_native_crash_leaves_a_message_and_a_log(spawn, tmp_path):
+    command = spawn("devices", env=crashing_on_import("pylsl", tmp_path))
+    said = command.communicate()[1]
+    assert "bci crashed in native code" in said and str(log_file()) in said
+    log = log_file().read_text(encoding="utf-8")
+    assert "pylsl.py" in log and "PyQt5==" in log
+
+
+@pytest.mark.parametrize("word", ["--version", "no-such-command"])
+def test_an_orderly_end_is_no_crash(spawn, word):
+    assert "bci doctor" not in spawn(word).communicate()[1]
+    assert not log_file().exists()
+
+
+@pytest.mark.parametrize(
+    "received, stacks",
+    [(b"handled\0", None), (b"", ""), (b"fatal", "fatal"), (b"\0in shutdown", "in shutdown")],
+)
+def test_only_what_follows_the_orderly_end_counts(received, stacks):
+    assert last_words(received) == stacks
+
+
+def test_qt_starts_from_a_folder_that_is_not_ascii_and_keeps_a_scale_of_150(xvfb, tmp_path):
+    import PyQt5
+
+    folder = tmp_path / "Dvořák"
+    shutil.copytree(PyQt5.__path__[0], folder / "PyQt5", ignore=shutil.ignore_patterns("qml"))
+    code = (
+        "from bci_app.gui.application import application;"
+        "print(application().primaryScreen().devicePixelRatio())"
+    )
+    env = {**os.environ, **xvfb, "PYTHONPATH": str(folder), "QT_FONT_DPI": "144"}
+    done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, env=env, capture_output=True)
+    assert done.stdout.strip() == b"1.5", done.stderr
+
+
+def test_a_blocked_terminal_holds_up_no_thread(monkeypatch):
+    released = threading.Event()
+    printed = []
+    monkeypatch.setattr(click, "echo", lambda text, err: (released.wait(), printed.append(text)))
+    with terminal.notices_on_terminal(logging.INFO):
+        for text in ("one", "one", "two"):
+            logging.getLogger("calibration").warning(text)
+        assert printed == []
+        released.set()
+        terminal.echo("result")
+    assert printed == ["Warning: one", "Warning: two", "result"]
+
+
+def test_on_windows_the_cure_for_liblsl_names_the_redistributable(monkeypatch):
+    monkeypatch.setattr(liblsl, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(liblsl, "load_problem", lambda: "Could not find module 'lsl.dll'")
+    assert "Visual C++ Redistributable" in check_lsl().cure
 
 
 def test_doctor_without_a_display(bci, monkeypatch):
