@@ -10,7 +10,7 @@ from scripts import settings_tables
 from tests.paths import ROOT
 
 DOCS = ROOT / "docs"
-PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(DOCS.rglob("*.md"))]
 CODE_FOLDERS = ["bci_app", "calibration", "drivers", "paradigms", "scripts"]
 
 

@@ -1,6 +1,9 @@
 """What is likely to be spelled next, from the word frequencies of the wordfreq package.
 
 A person's own words and word pairs are mixed in as far as there are any.
+
+wordfreq is by Robyn Speer. Its data (CC BY-SA 4.0) include the freely available SUBTLEX lists of
+Marc Brysbaert and colleagues, and OpenSubtitles; docs/credits.md names all its sources.
 """
 
 import unicodedata
