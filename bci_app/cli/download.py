@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from bci_app.cli import options
+from drivers.shell import for_shell
 
 
 @click.command()
@@ -33,10 +34,6 @@ def download(data_set: str, people: str, output: Path, overwrite: bool) -> None:
         f"Saved {n_saved} runs in {output}{there}.",
         physionet.CREDIT,
         "Next, try:",
-        f"  bci train motor {_quoted(output / first)} -o {first}.bci",
-        f"  bci evaluate motor {_quoted(output)}/S*",
+        f"  bci train motor {for_shell(output / first)} -o {first}.bci",
+        f"  bci evaluate motor {for_shell(output)}/S*",
     )
-
-
-def _quoted(path: Path) -> str:
-    return f'"{path}"' if " " in str(path) else str(path)

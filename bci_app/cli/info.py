@@ -8,6 +8,7 @@ import click
 from bci_app.cli import options
 from bci_app.cli.wording import channels_line, model_lines, recording_lines
 from drivers.errors import listed
+from drivers.shell import for_shell
 
 if TYPE_CHECKING:
     from drivers.files.recording import FileSettings
@@ -33,9 +34,7 @@ def _role_lines(stream: "StreamInfo") -> list[str]:
 
 
 def _map_flags(marker_map: dict[str, str]) -> str:
-    """Double quotes work in every shell."""
-    rules = (f"{old}={new}" for old, new in marker_map.items())
-    return " ".join(f'--map "{rule}"' if " " in rule else f"--map {rule}" for rule in rules)
+    return " ".join(for_shell("--map", f"{old}={new}") for old, new in marker_map.items())
 
 
 def _about_recording(

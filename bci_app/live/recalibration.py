@@ -1,7 +1,6 @@
 """A short calibration that adds to the recordings that a model was trained on."""
 
 import math
-import shlex
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -13,6 +12,7 @@ from bci_app.study import catalogue, study_folder
 from calibration.decoders import DECODERS, load_model
 from calibration.training.job import Job
 from drivers.settings import Settings
+from drivers.shell import for_shell
 from paradigms import PARADIGMS
 from paradigms.evoked.speller.layout import Layout
 
@@ -75,7 +75,7 @@ class Recalibration:
         train = ["bci", "train", self.decoder, *map(str, self.recordings), *self.missing]
         train += [str(recording), "-o", str(output)]
         train += pair_words("--set", self.decoder_values) + pair_words("--map", self.marker_map)
-        return [shlex.join(run), shlex.join(train)]
+        return [for_shell(*run), for_shell(*train)]
 
 
 def changed_values(schema: type[Settings], values: Mapping[str, Any]) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from calibration.dsp.filters import band_pass
 from calibration.quality.ica import Blinks, find_blinks
 from calibration.run import Run
 from drivers.errors import UserError
+from drivers.shell import for_shell
 from drivers.streams import Array
 
 _BEFORE_S = 0.2
@@ -117,7 +118,7 @@ def _without_artifacts(epochs: LabelledEpochs, column: int, reject_uv: float) ->
         noisiest = epochs.channels[int(median_ranges_uv.argmax())]
         raise UserError(
             f"Too few epochs stay within {reject_uv:g} µV. "
-            f"Raise reject_uv, or try --set exclude={noisiest}."
+            f"Raise reject_uv, or try --set exclude={for_shell(noisiest)}."
         )
     return epochs.only(is_clean)
 

@@ -1,7 +1,6 @@
 """Stand-ins for ActiView and BrainVision Recorder, for rehearsing without an amplifier."""
 
 import logging
-import shlex
 import socket
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -12,6 +11,7 @@ import numpy as np
 from drivers.devices import actiview, rda
 from drivers.errors import UserError
 from drivers.markers import Event, Marker
+from drivers.shell import for_shell
 from drivers.streams import Array, Chunk, StreamInfo
 
 log = logging.getLogger(__name__)
@@ -108,7 +108,7 @@ class ActiviewServer(_TcpServer):
         montage = ",".join(info.channels)
         if len(info.channels) == 1:
             montage += ","  # or the name would be taken for a montage's
-        names = shlex.quote(montage)
+        names = for_shell(montage)
         self.source_arguments = (
             f"biosemi:{self.address} --set n_channels={len(info.channels)} "
             f"--set rate_hz={info.rate:.10g} --set reference=none --montage {names}"
@@ -132,7 +132,7 @@ class ActiviewServer(_TcpServer):
             self._codes[marker] = next(self._free_codes, 0)
             log.info(
                 "To restore a marker's name: --map %s",
-                shlex.quote(f"trigger/{self._codes[marker]}={marker}"),
+                for_shell(f"trigger/{self._codes[marker]}={marker}"),
             )
         return self._codes[marker]
 

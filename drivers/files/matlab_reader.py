@@ -22,6 +22,7 @@ from drivers.files.recording import (
     warn_of_markers_outside,
 )
 from drivers.markers import Event
+from drivers.shell import for_shell
 from drivers.streams import Array, Chunk, StreamInfo, check_size
 from drivers.triggers import TriggerDecoder
 
@@ -37,7 +38,7 @@ def read_matlab(path: Path, settings: FileSettings) -> Recording:
     if len({(run.n_columns, run.rate()) for run in runs}) > 1:
         raise UserError(
             f"The runs in {path} differ in their channels or rates. "
-            f"Name one, as in --set mat_signal={first.name}."
+            f"Name one, as in --set mat_signal={for_shell(first.name)}."
         )
     info, factors = _described(first)
 

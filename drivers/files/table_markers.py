@@ -12,6 +12,7 @@ from drivers.errors import UserError
 from drivers.files.table_columns import ColumnLayout
 from drivers.files.table_text import TextTable, is_missing, is_number, to_float
 from drivers.markers import Event, Marker
+from drivers.shell import for_shell
 from drivers.triggers import ALL_BITS, BIOSEMI_INPUTS, TriggerDecoder
 
 log = logging.getLogger(__name__)
@@ -89,10 +90,10 @@ class StepColumn(MarkerColumn):
         if steps:
             log.info(
                 'The column "%s" of %s gives no markers. If it holds classes, say which, as in '
-                '--map "%s=cue/left".',
+                "--map %s.",
                 self._name,
                 self._table.path,
-                steps[0].marker,
+                for_shell(f"{steps[0].marker}=cue/left"),
             )
         return steps
 

@@ -10,8 +10,9 @@ from bci_app.choices.setting_words import words_for
 from drivers.settings import Settings
 
 _WORD = r"[^\s\"]*[^\s\".,:;)]"  # a value, without the punctuation after it
+_QUOTED = r"""(?:"[^"]*"|'[^']*')"""  # for a shell
 _OPTION = r"(?<![^\s(`])(?<!pip install )--"  # not in a file called a--b, and not pip's
-_SETTING = rf"(?:{_OPTION}set )(\w+)=({_WORD})?"
+_SETTING = rf"(?:{_OPTION}set )(\w+)=({_QUOTED}|{_WORD})?"
 
 
 def _schemas(base: type[Settings]) -> Iterator[type[Settings]]:
@@ -27,18 +28,22 @@ def _title_of(name: str) -> str:
     return titles.pop() if len(titles) == 1 else name.replace("_", " ").capitalize()
 
 
+def _shown(value: str | None) -> str:
+    """A value as it is typed into a form; empty for a placeholder such as NAME."""
+    if value and re.fullmatch(_QUOTED, value):
+        return value[1:-1]
+    return "" if not value or (value.isupper() and len(value) > 1) else value
+
+
 def _setting(match: re.Match[str]) -> str:
     name, value = match.groups()
-    is_placeholder = not value or (value.isupper() and len(value) > 1)
-    example = "" if is_placeholder else f" ({value})"
+    example = f" ({shown})" if (shown := _shown(value)) else ""
     return f"the setting “{_title_of(name)}”{example}"
 
 
 def _setting_as_order(match: re.Match[str]) -> str:
     verb, name, value = match.groups()
-    if value.isupper() and len(value) > 1:
-        value = ""
-    to_value = f" to {value}" if value else ""
+    to_value = f" to {shown}" if (shown := _shown(value)) else ""
     return f"{'Set' if verb.istitle() else 'set'} “{_title_of(name)}”{to_value}"
 
 
@@ -62,11 +67,11 @@ _REWRITINGS: tuple[tuple[str, str | Callable[[re.Match[str]], str]], ...] = (
     (r"Choose another --root", "Choose another study folder"),
     (r",? or add --(?:overwrite|headless)", ""),
     (r", as in --source \S*[^\s.]", ", with “Add as a further source” on the Connect page"),
-    (rf"as in --map ({_WORD})", r"as in \1"),
-    (rf'{_OPTION}map ("[^"]*"|[^\s=]+={_WORD})', r"the marker renaming \1"),
+    (rf"as in --map ({_QUOTED}|{_WORD})", r"as in \1"),
+    (rf"{_OPTION}map ({_QUOTED}|[^\s=]+={_WORD})", r"the marker renaming \1"),
     (rf"{_OPTION}map\b", "the marker renaming"),
     (rf"{_OPTION}montage\b", "a montage"),
-    (rf"\b([Aa]dd|[Uu]se|[Tt]ry) --set (\w+)=((?:{_WORD})?)", _setting_as_order),
+    (rf"\b([Aa]dd|[Uu]se|[Tt]ry) --set (\w+)=((?:{_QUOTED}|{_WORD})?)", _setting_as_order),
     (_SETTING, _setting),
     (rf"{_OPTION}set\b", "its settings"),
     (rf"{_OPTION}unpaced\b", "“Fast-forward”"),

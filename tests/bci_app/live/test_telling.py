@@ -1,7 +1,6 @@
 """Trouble with the signal is told, recorded and reported, and a run survives it."""
 
 import json
-import shlex
 from pathlib import Path
 
 import pytest
@@ -16,6 +15,7 @@ from drivers.files import xdf_format as xdf
 from drivers.files.reading import read_recording
 from drivers.files.xdf_run import RunFile, run_header
 from tests.paths import STORED
+from tests.shell import pasted
 from tests.simulated import IMAGERY, live_rows, replayed_rows
 
 SIMULATOR = [f"--set={key}={value}" for key, value in IMAGERY.items() if key != "intro_s"]
@@ -98,7 +98,7 @@ def test_decode_and_replay_take_marks_and_say_what_was_estimated(bci, lab):
 def test_the_offered_commands_add_a_short_calibration_to_the_old_one(run, bci, lab):
     said = run("--set=amplitude=3", with_notices=True)
     assert "no longer resembles calibration" in said
-    commands = [shlex.split(line)[1:] for line in said.splitlines() if line.startswith("  bci ")]
+    commands = [pasted(line)[1:] for line in said.splitlines() if line.startswith("  bci ")]
     calibrating, training = commands
     assert "12 calibration trials" in bci(*calibrating, "--unpaced")
     bci(*training)

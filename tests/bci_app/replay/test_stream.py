@@ -1,11 +1,11 @@
 """`bci stream` in the amplifiers' protocols, received as it advises."""
 
-import shlex
 import socket
 
 import pytest
 
 from drivers.files.reading import read_recording
+from tests.shell import pasted
 
 
 @pytest.mark.parametrize("protocol", ["biosemi", "brainamp"])
@@ -17,7 +17,7 @@ def test_a_run_can_be_rehearsed(spawn, bci, tmp_path, protocol):
     bci(
         "run",
         "cue",
-        *shlex.split(advice),
+        *pasted(advice),
         "--participant",
         "p",
         "--root",
