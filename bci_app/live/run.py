@@ -140,7 +140,8 @@ class ParadigmRun:
             )
         if trained_model and not trained_model.validation.get("fit_for_feedback", True):
             log.warning("%s: %s", request.model, trained_model.validation.get("verdict"))
-        if trained_model and (warning := other_persons_data(trained_model, request.participant)):
+        own_folder = study_folder.participant_folder(request.root, request.participant)
+        if trained_model and (warning := other_persons_data(trained_model, own_folder)):
             log.warning("%s", warning)
         seed = secrets.randbits(31) if request.seed is None else request.seed
 

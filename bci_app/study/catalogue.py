@@ -96,6 +96,7 @@ def participants(root: Path) -> list[str]:
 
 def add_participant(root: Path, participant: str, name: str = "") -> None:
     folder = study_folder.participant_folder(root, participant)
+    study_folder.check_spelling(folder, "participant ID")
     if folder.exists():
         raise UserError(f"There is a participant {participant} already. Choose another ID.")
     study_folder.write_json(folder / _DETAILS, {"name": name})

@@ -20,6 +20,7 @@ from bci_app.release import VERSION
 from bci_app.study import study_folder
 from bci_app.study.catalogue import RunEntry, runs_in
 from bci_app.study.export_raw import FILLED, as_raw
+from drivers.disk.atomic import check_path
 from drivers.errors import UserError
 from drivers.files.reading import read_recording
 from drivers.files.recording import Recording
@@ -169,12 +170,22 @@ def _describe(draft: Path) -> None:
     (draft / "README").write_text(_README, encoding="utf-8")
 
 
+def _move_aside(output: Path, old: Path) -> None:
+    try:
+        output.rename(old)
+    except PermissionError as error:  # Windows moves no folder in which a file is open
+        raise UserError(
+            f"{output} cannot be replaced: {error.strerror}. "
+            "Close any program that has a file in it open, or choose another folder."
+        ) from None
+
+
 def _publish(draft: Path, output: Path) -> None:
     """Puts the draft in the output's place. If that fails, an earlier export is put back."""
     old = draft.with_suffix(".old")
     try:
         if output.exists():
-            output.rename(old)
+            _move_aside(output, old)
         draft.rename(output)
     finally:
         if old.exists() and not output.exists():
@@ -192,6 +203,7 @@ def export_bids(
     entries = runs_in(root.resolve())
     if not entries:
         raise UserError(f"There is no run in {root}. Name a study folder.")
+    check_path(output)
     target = output.resolve()
     _check_output(target, overwrite)
     draft = target.with_name(f".{uuid.uuid4().hex}.part")

@@ -9,6 +9,7 @@ from typing import Any
 from calibration.decoders import DECODERS
 from calibration.decoders.built_in_models import BUILT_IN_DECODER, is_built_in
 from calibration.model import Model, read_model
+from drivers.disk.names import other_spelling
 from drivers.errors import UserError, listed
 
 # By the class that scores a decoder. Another package's decoder goes by its name.
@@ -107,8 +108,7 @@ class ModelEntry:
             found.append("This model was trained on the simulator, not on a person.")
         is_for_anyone = self.decoder in DECODERS.names() and DECODERS[self.decoder].pooling
         if participant_folder and not is_for_anyone:
-            participant = participant_folder.name.removeprefix("sub-")
-            if by_content := _other_persons(self.participants, participant):
+            if by_content := _other_persons(self.participants, participant_folder):
                 found.append(by_content)
             else:
                 found += _ownership_warnings(self.path.resolve(), participant_folder.resolve())
@@ -117,13 +117,17 @@ class ModelEntry:
         return found
 
 
-def other_persons_data(model: Model, participant: str) -> str:
+def other_persons_data(model: Model, participant_folder: Path) -> str:
     """A warning if the model says that it learnt from other people only; else empty."""
-    return _other_persons(model.participants, participant)
+    return _other_persons(model.participants, participant_folder)
 
 
-def _other_persons(trained_on: tuple[str, ...], participant: str) -> str:
-    if not trained_on or participant in trained_on:
+def _other_persons(trained_on: tuple[str, ...], participant_folder: Path) -> str:
+    folders = [participant_folder.parent / f"sub-{name}" for name in trained_on]
+    # On Windows and macOS, earlier releases recorded p01 in the folder of P01.
+    if not folders or any(
+        (other_spelling(folder) or folder).name == participant_folder.name for folder in folders
+    ):
         return ""
     return f"This model is another person's: participant {listed(trained_on)}."
 

@@ -9,6 +9,7 @@ import tomli_w
 
 from bci_app.study.protocol_file import parse_protocol, protocols_folder, protocols_of_study
 from drivers.disk.atomic import write_whole
+from drivers.disk.names import other_spelling, windows_fault
 from drivers.errors import UserError
 from drivers.settings import FORMAT, Settings, read_toml, validated
 
@@ -51,7 +52,7 @@ def _free_path(folder: Path, name: str) -> Path:
     stem = "-".join(re.findall(r"\w+", name.lower()))[:60] or "protocol"
     path = folder / f"{stem}.toml"
     number = 1
-    while path.exists():
+    while windows_fault(path.name) or path.exists() or other_spelling(path):
         number += 1
         path = folder / f"{stem}-{number}.toml"
     return path

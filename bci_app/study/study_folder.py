@@ -7,7 +7,8 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from drivers.disk.atomic import write_whole
+from drivers.disk.atomic import check_path, write_whole
+from drivers.disk.names import other_spelling, windows_fault
 from drivers.disk.text import read_text
 from drivers.errors import UserError, listed
 
@@ -34,6 +35,27 @@ def check_name(name: str, what: str) -> None:
     raise UserError(
         f"{name!r} cannot be a {what}: {_fault_of(name)}. As it names a folder, use letters and "
         f"digits, with - _ or . between them{example}."
+    )
+
+
+def check_file_name(path: Path, what: str) -> None:
+    """Refuses a new file that would keep the study from being copied to another system."""
+    if (fault := windows_fault(path.name)) and not path.is_file():
+        raise UserError(f"{path.stem!r} cannot be a {what}: {fault}. Choose another.")
+    if other := other_spelling(path):
+        raise _spelling_error(path.stem, other.stem, what)
+
+
+def check_spelling(folder: Path, what: str) -> None:
+    """Refuses `sub-p01` where there is only `sub-P01`. Where there are both, each is its own."""
+    if other := other_spelling(folder):
+        raise _spelling_error(folder.name.partition("-")[2], other.name.partition("-")[2], what)
+
+
+def _spelling_error(name: str, existing: str, what: str) -> UserError:
+    return UserError(
+        f"{name!r} cannot be a {what}: there is {existing!r} already, and Windows and macOS take "
+        f"the two for one. Write {existing} if you mean that one, or else choose another."
     )
 
 
@@ -73,7 +95,10 @@ def session_folder(root: Path, participant: str, session: str | None = None) -> 
     """Today's session, unless one is named."""
     session = session or date.today().strftime("%Y%m%d")
     check_name(session, "session name")
-    return participant_folder(root, participant) / f"ses-{session}"
+    folder = participant_folder(root, participant) / f"ses-{session}"
+    check_spelling(folder.parent, "participant ID")
+    check_spelling(folder, "session name")
+    return folder
 
 
 def _next_run_number(session: Path) -> int:
@@ -83,6 +108,7 @@ def _next_run_number(session: Path) -> int:
 
 
 def new_run_folder(session: Path, paradigm: str) -> Path:
+    check_path(session)
     try:
         session.mkdir(parents=True, exist_ok=True)
         while True:

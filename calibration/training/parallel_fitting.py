@@ -13,6 +13,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from calibration.decoder import PeopleSettings
+from drivers.disk.names import folded
 from drivers.errors import UserError
 from drivers.files.recording import Recording
 
@@ -25,12 +26,12 @@ def person_of(path: Path, recording: Recording, people: str) -> Path:
     """What stands for a recording's person. `people` is as in `PeopleSettings`."""
     if people == "files":
         return path
-    if participant := recording.run.get("participant"):
+    owner = next((folder.name for folder in path.parents if folder.name.startswith("sub-")), "")
+    participant = recording.run.get("participant")
+    # On Windows and macOS, earlier releases recorded p01 in the folder of P01.
+    if participant and folded(f"sub-{participant}") != folded(owner):
         return Path(f"sub-{participant}")
-    for folder in path.parents:
-        if folder.name.startswith("sub-"):
-            return Path(folder.name)
-    return path.parent
+    return Path(owner) if owner else path.parent
 
 
 def by_person(

@@ -32,16 +32,17 @@ def check_writable(folder: Path) -> None:
         probe = _draft_in(nearest)
         if nearest == absolute:
             probe.touch(exist_ok=False)
-            remove = probe.unlink
         else:
             probe.mkdir()  # Windows may allow a new folder where it allows no file, as on C:
-            remove = probe.rmdir
     except OSError as error:
         raise UserError(
             f"The folder {folder} cannot be written to: {error.strerror}. Choose another."
         ) from None
     with suppress(OSError):  # a virus scanner may hold it
-        remove()
+        if nearest == absolute:
+            probe.unlink()
+        else:
+            probe.rmdir()
 
 
 def check_path(path: Path) -> None:

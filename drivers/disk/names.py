@@ -32,8 +32,9 @@ def other_spelling(path: Path) -> Path | None:
         names = sorted(entry.name for entry in path.parent.iterdir())
     except OSError:
         return None
-    composed = unicodedata.normalize("NFC", path.name)
+    alike = [name for name in names if folded(name) == folded(path.name)]
     # macOS may list an accent apart from its letter, and yet finds the name as it was typed.
-    if path.exists() and any(unicodedata.normalize("NFC", name) == composed for name in names):
+    spellings = {*alike, *(unicodedata.normalize("NFC", name) for name in alike)}
+    if not alike or (path.name in spellings and path.exists()):
         return None
-    return next((path.with_name(name) for name in names if folded(name) == folded(path.name)), None)
+    return path.with_name(alike[0])

@@ -107,6 +107,7 @@ class Presets(QWidget):
         name = self.name.text().strip()
         study_folder.check_name(name, "preset's name")
         path = self._folder() / f"{name}.toml"
+        study_folder.check_file_name(path, "preset's name")
         if path.exists() and name != self._origin.preset:
             raise UserError(f'There is a preset "{name}" already. To change it, choose it first.')
         stored = read_settings(path) if path.exists() else {}
