@@ -1,6 +1,8 @@
 """The participant's window."""
 
 import logging
+import math
+import sys
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -25,7 +27,8 @@ _EXPOSE_S = 3.0  # the longest wait for the window to appear
 _LOWEST_REFRESH_HZ = 20  # a monitor that reports less is not believed
 _USUAL_REFRESH_HZ = 60
 _REDRAW_FRAMES = 30  # an unchanged scene is drawn this often, in case something had covered it
-_HASTY_FRAMES = 5  # so many in a row, each under half its length: vertical sync has been lost
+_HASTY_FRAMES = 5  # so many in a row, each too short: vertical sync has been lost
+_HASTY_SHARE = 0.75  # of a frame's duration; well over half, to catch swaps at twice the rate
 _FOCUS_HANDOVER_S = 0.5  # between this window and the console, neither may have it for a moment
 
 
@@ -107,7 +110,7 @@ class ParticipantWindow:
             QGuiApplication.processEvents()
             return surface.isExposed() and surface.present(())
 
-        frame_s = measured_frame_s(flip, self._frame_s, LslClock())
+        frame_s = measured_frame_s(flip, self._frame_s, LslClock(), self._highest_hz())
         if frame_s is None:
             return False
         if frame_s != self._frame_s:
@@ -119,6 +122,13 @@ class ParticipantWindow:
             )
         self._frame_s = frame_s
         return True
+
+    def _highest_hz(self) -> float:
+        """The rate of the fastest monitor that could pace the frames; infinite if it is unknown."""
+        # On macOS a window follows its own monitor. Elsewhere it may follow any.
+        screens = [self._screen] if sys.platform == "darwin" else QGuiApplication.screens()
+        rates = [screen.refreshRate() for screen in screens]
+        return max(rates) if min(rates) >= _LOWEST_REFRESH_HZ else math.inf
 
     def _present(self, scene: Scene, refresh: bool) -> bool:
         """Returns whether the scene is on the screen."""
@@ -133,7 +143,7 @@ class ParticipantWindow:
     def _flip_waited(self) -> bool:
         """Vertical sync can end during a run, as when the window moves to another monitor."""
         now = time.perf_counter()
-        is_hasty = now - self._last_flip < self._frame_s / 2
+        is_hasty = now - self._last_flip < _HASTY_SHARE * self._frame_s
         self._last_flip = now
         self._n_hasty = self._n_hasty + 1 if is_hasty else 0
         if self.synced and self._n_hasty >= _HASTY_FRAMES:

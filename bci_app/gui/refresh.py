@@ -17,12 +17,17 @@ _DAWDLE = 0.25  # of a frame's duration
 _FRAME_RANGE_S = (1 / 600, 1 / 23)  # of monitors
 
 
-def measured_frame_s(flip: Callable[[], bool], stated_s: float, clock: Clock) -> float | None:
+def measured_frame_s(
+    flip: Callable[[], bool], stated_s: float, clock: Clock, highest_hz: float = math.inf
+) -> float | None:
     """A frame's duration, or None without vertical sync. `flip` says whether it showed a frame.
 
     A driver can ignore the request for vertical sync, and a system can state the wrong rate, as
     with two monitors. Either would spoil all durations. Steady frames alone prove nothing, as slow
     drawing is steady too; but only a monitor keeps its pace when each frame is begun late.
+
+    A pace above `highest_hz`, the rate of the fastest monitor that could set it, is no vertical
+    sync however steady: macOS can swap twice in each refresh, and shows every other frame.
     """
     deadline = math.inf
 
@@ -44,6 +49,8 @@ def measured_frame_s(flip: Callable[[], bool], stated_s: float, clock: Clock) ->
         is_as_stated = _agree(frame_s, stated_s)
         is_steady = np.median(np.abs(np.diff(prompt) - frame_s)) < _TOLERANCE * frame_s
         if not (is_as_stated or (is_steady and _FRAME_RANGE_S[0] < frame_s < _FRAME_RANGE_S[1])):
+            continue
+        if not is_as_stated and (1 + _TOLERANCE) * frame_s * highest_hz < 1:
             continue
         late = flip_times(_N_FRAMES, _DAWDLE * frame_s)
         if late is not None and _agree(_pace_s(late), frame_s):
