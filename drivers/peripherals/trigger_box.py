@@ -1,6 +1,7 @@
 """A serial trigger box: each byte that it is sent appears on the amplifier's trigger inputs."""
 
 import logging
+import os
 import queue
 import threading
 from dataclasses import dataclass
@@ -22,6 +23,10 @@ _PAUSE_SAMPLES = 1.5  # and two equal codes only if it sees the zero between the
 _MIN_PAUSE_S = 0.002  # USB passes bytes on once a millisecond
 _WRITE_TIMEOUT_S = 0.5
 _CLOSE_TIMEOUT_S = 2.0
+_USUAL_BAUD = 115_200
+_TRIGGERBOX_PLUS_BAUD = 2_000_000
+_BRAIN_PRODUCTS = 0x1103  # its USB vendor ID
+_TRIGGERBOX_REV_02 = 0x0021  # its USB product ID
 
 
 class TriggerSettings(Settings):
@@ -35,7 +40,34 @@ class TriggerSettings(Settings):
         description="What follows a code: `zero`, or `none` if the box resets itself, as "
         "BioSemi's does; auto: `none` for biosemi sources",
     )
-    trigger_baud: int = Field(115_200, ge=300, le=12_000_000, description="That port's speed")
+    trigger_baud: int | None = Field(
+        None,
+        ge=300,
+        le=12_000_000,
+        description="That port's speed; auto: 2000000 for a TriggerBox Plus, else 115200",
+    )
+
+
+def _baud_of(port: str) -> int:
+    """The speed that the box at this port needs, by what the system says of the port."""
+    for found in comports():
+        if _device(found.device) != _device(port):
+            continue
+        if found.vid is None:
+            # Brain Products' virtual port may be either model's, and rev. 02 takes any speed.
+            is_plus = "triggerbox" in found.description.lower()
+        else:
+            is_plus = found.vid == _BRAIN_PRODUCTS and found.pid != _TRIGGERBOX_REV_02
+        if is_plus:
+            return _TRIGGERBOX_PLUS_BAUD
+    return _USUAL_BAUD
+
+
+def _device(port: str) -> str:
+    """The same for all of a port's names, such as a link in /dev/serial, or `com3` and `COM3`."""
+    if port.startswith("/"):
+        return os.path.realpath(port).replace("/dev/tty.", "/dev/cu.")  # macOS has both
+    return port.removeprefix("\\\\.\\").upper()
 
 
 @dataclass
@@ -49,10 +81,14 @@ class TriggerBox:
     """Writes on a thread of its own, as a serial driver can block.
 
     `rate` is the amplifier's, in Hz. With `needs_zero`, each code is followed by a zero.
+    Without `baud`, the speed is chosen to suit the box.
     """
 
-    def __init__(self, port: str, baud: int, needs_zero: bool, rate: float, clock: Clock) -> None:
+    def __init__(
+        self, port: str, baud: int | None, needs_zero: bool, rate: float, clock: Clock
+    ) -> None:
         try:
+            baud = baud or _baud_of(port)
             self._serial = serial.Serial(port, baud, write_timeout=_WRITE_TIMEOUT_S, exclusive=True)
             if needs_zero:
                 self._serial.write(b"\0")  # it may still hold an earlier program's code
