@@ -14,7 +14,15 @@ from pydantic import Field
 
 from drivers.channels.labels import stated_factor
 from drivers.clock import Clock
-from drivers.devices.brainflow_boards import BOARDS, RELAYS, PacketCounter, board_named, layout_of
+from drivers.devices.brainflow_boards import (
+    BOARDS,
+    RELAYS,
+    PacketCounter,
+    board_named,
+    check_commands,
+    has_fixed_rate,
+    layout_of,
+)
 from drivers.disk.text import require_file
 from drivers.errors import UserError
 from drivers.markers import Event, Marker
@@ -100,6 +108,11 @@ def _count_samples(file: str, master: str, n_rows: int) -> int:
     return count
 
 
+def _markers_in(codes: Array) -> list[Event]:
+    """A marker for each code but 0 in (n_times,), with its position for a time."""
+    return [Event(int(i), Marker("trigger", f"{codes[i]:.15g}")) for i in codes.nonzero()[0]]
+
+
 class _Board(BoardShim):
     def __del__(self) -> None:
         """Does nothing. BrainFlow's own could release another source's session.
@@ -117,6 +130,7 @@ class BrainFlowSource(Source):
         self._name = board_named(address)
         self._clock = clock
         self._commands = settings.commands
+        check_commands(self._name, self._commands)
         master = None
         if self._name in RELAYS and settings.master_board:
             master = board_named(settings.master_board)
@@ -138,6 +152,7 @@ class BrainFlowSource(Source):
         self._board = _Board(BOARDS[self._name], parameters)
         self._triggers = TriggerDecoder("of the amplifier")
         self._counter = PacketCounter(self._recording_board)
+        self._held_marker: float | None = None
         self._prepared = False
         self._reconnect_at = math.inf
         try:
@@ -149,6 +164,8 @@ class BrainFlowSource(Source):
 
     def _session_rate(self) -> float:
         """A board's description has only its default rate, which `commands` may have changed."""
+        if has_fixed_rate(self._name):
+            return self.info.rate
         with suppress(BrainFlowError):
             if (rate := self._board.get_board_sampling_rate()) > 0:
                 return float(rate)
@@ -233,21 +250,28 @@ class BrainFlowSource(Source):
         return lost if self._counter.is_believed else None
 
     def _marks(self, table: Array) -> list[Event]:
-        """Inserted markers and the amplifier's triggers, each with its position for a time."""
+        """Inserted markers and the board's own, each with its position for a time."""
         marks = []
         if self._layout.marker_row is not None:
-            codes = table[self._layout.marker_row]
-            marks += [
-                Event(int(i), Marker("trigger", f"{codes[i]:.15g}")) for i in codes.nonzero()[0]
-            ]
+            marks += _markers_in(table[self._layout.marker_row])
+        if self._layout.held_marker_row is not None:
+            marks += _markers_in(self._new_codes(table[self._layout.held_marker_row]))
         if self._layout.trigger_row is not None:
             levels = table[self._layout.trigger_row]
             marks += self._triggers.feed(levels, np.arange(len(levels)))
         return marks
 
+    def _new_codes(self, held: Array) -> Array:
+        """Each code only where it begins, else 0. The first of all has no known onset."""
+        held = np.nan_to_num(held)
+        before = held[0] if self._held_marker is None else self._held_marker
+        self._held_marker = float(held[-1])
+        return np.where(np.diff(held, prepend=before) != 0, held, 0)
+
     def _reconnect(self) -> None:
         self.close()
         self.timeline.restart()
+        self._held_marker = None
         self._counter = PacketCounter(self._recording_board)
         try:
             self._prepare()

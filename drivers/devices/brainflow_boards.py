@@ -1,5 +1,7 @@
 """What BrainFlow's boards are called, what their rows hold, and how they number their packets."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 
@@ -20,6 +22,14 @@ RELAYS = ("playback", "streaming")  # these pass on the rows of a master board
 # The step from one sample's package number to the next, and where the numbers wrap.
 _NUMBERING = {"synthetic": (1, 256), "cyton": (1, 256), "cyton_daisy": (2, 256)}
 _ANT_NEURO = "ant_neuro"  # these give volts, and their trigger input in the first "other" row
+_NEUROSITY = ("notion", "crown")  # these hold the headset's last marker in the first "other" row
+# OpenBCI's radios carry one rate, which this command sets. A Daisy's samples are half as many.
+_RADIO_RATE_COMMANDS = {
+    "cyton": "~6",
+    "cyton_daisy": "~6",
+    "ganglion": "~7",
+    "ganglion_native": "~7",
+}
 _STEADY_STEPS = 100
 # Most boards list the same rows as EEG, EMG, ECG and EOG; the first kind here wins.
 _VOLTAGES = (("eeg", "Ch"), ("emg", "EMG"), ("ecg", "ECG"), ("eog", "EOG"), ("exg", "Ch"))
@@ -44,6 +54,21 @@ def board_named(word: str) -> str:
     raise UserError(f'BrainFlow has no board "{word}". {advice}')
 
 
+def has_fixed_rate(board: str) -> bool:
+    """Whether it streams at its described rate only, whatever BrainFlow reports after a command."""
+    return board in _RADIO_RATE_COMMANDS
+
+
+def check_commands(board: str, commands: Sequence[str]) -> None:
+    """Refuses a rate that the board would accept, but that its radio cannot carry."""
+    rate_commands = re.findall(r"~\d", "".join(commands))
+    if has_fixed_rate(board) and rate_commands and rate_commands[-1] != _RADIO_RATE_COMMANDS[board]:
+        raise UserError(
+            f"The board {board} streams only at {layout_of(board).info.rate:g} Hz over its radio. "
+            f"Leave {rate_commands[-1]} out of commands; higher rates need the WiFi Shield."
+        )
+
+
 @dataclass(frozen=True)
 class BoardLayout:
     """Which rows of a board's data, (n_rows, n_times), hold what."""
@@ -55,6 +80,7 @@ class BoardLayout:
     number_row: int | None  # the package number
     marker_row: int | None  # what a program inserted
     trigger_row: int | None  # the amplifier's trigger input
+    held_marker_row: int | None  # the headset's own marker, which stays until the next
     unit: str  # of the voltages
 
 
@@ -90,6 +116,7 @@ def layout_of(board: str) -> BoardLayout:
         described.get("package_num_channel"),
         described.get("marker_channel"),
         described["other_channels"][0] if is_ant_neuro else None,
+        described["other_channels"][0] if board.startswith(_NEUROSITY) else None,
         "V" if is_ant_neuro else "uV",
     )
 

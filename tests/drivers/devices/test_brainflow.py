@@ -175,3 +175,34 @@ def test_the_rate_is_the_sessions_own(monkeypatch):
     monkeypatch.setattr(BoardShim, "get_board_sampling_rate", lambda board: 500)
     with opened("synthetic") as source:
         assert source.info.rate == 500
+
+
+@pytest.mark.parametrize(
+    ("board", "command", "reported", "rate"),
+    [("cyton_daisy", "~6", 250, 125), ("cyton", "~6", 250, 250), ("ganglion", "~7", 200, 200)],
+)
+def test_an_openbci_radio_has_one_rate(monkeypatch, board, command, reported, rate):
+    sent = []
+    monkeypatch.setattr(BoardShim, "prepare_session", lambda board: None)
+    monkeypatch.setattr(BoardShim, "config_board", lambda board, text: sent.append(text))
+    monkeypatch.setattr(BoardShim, "get_board_sampling_rate", lambda board: reported)
+    with opened(board, commands=command) as source:
+        assert source.info.rate == rate
+    with pytest.raises(UserError, match=f"only at {rate} Hz .* Leave ~5 out"):
+        opened(board, commands=f"{command},d~5")
+    assert sent == [command]
+
+
+@pytest.mark.parametrize("master", ["crown", "notion_1", "notion_2"])
+def test_a_neurosity_headsets_held_markers_come_once_each(tmp_path, master):
+    layout = layout_of(master)
+    table = np.zeros((layout.n_rows, 100))
+    table[0] = np.arange(100)
+    table[9] = np.repeat([4, 7, 1.5, 0, 1.5], 20)
+    table[layout.stamp_row] = time.time() + np.arange(100) / layout.info.rate
+    DataFilter.write_file(table, str(tmp_path / "b.csv"), "w")
+    with opened("playback", file=str(tmp_path / "b.csv"), master_board=master) as source:
+        source.start()
+        chunk, events = gather(source, 1000)
+    assert [str(e.marker) for e in events] == ["trigger/7", "trigger/1.5", "trigger/1.5"]
+    assert [e.time for e in events] == chunk.times[[20, 40, 80]].tolist()
