@@ -34,9 +34,12 @@ from scripts.measuring import BCI, BLOCK_S, cost_of, montage_of, simulate
 CASES = ("headless", "swap@60", "finish@60", "draw@60", "current@60", "swap@120", "swap@144")
 CASES += ("locked@60",)
 WARM_UP_BLOCKS = 50
-THROUGH_PYQT = (
-    "from bci_app.gui import unlocked; unlocked.functions = dict; "
-    "from bci_app.cli.main import main; main()"
+THROUGH_PYQT = "from bci_app.gui import unlocked; unlocked.functions = dict; "
+# Xvfb states 60 Hz whatever the simulated monitor's rate, and a faster pace would be distrusted.
+AT_ANY_RATE = (
+    "from bci_app.cli.main import main; "
+    "from bci_app.gui.participant import ParticipantWindow; "
+    "ParticipantWindow._highest_hz = lambda self: float('inf'); main()"
 )
 
 
@@ -84,10 +87,11 @@ def time_answers(info: StreamInfo, samples: Array, seconds: float, run: subproce
 
 def start_run(case: str, root: Path, monitor: dict[str, str], seconds: float) -> subprocess.Popen:
     call, _, rate_hz = case.partition("@")
-    program = [sys.executable, "-c", THROUGH_PYQT] if call == "locked" else BCI
+    code = THROUGH_PYQT + AT_ANY_RATE if call == "locked" else AT_ANY_RATE
+    program = BCI if call == "headless" else [sys.executable, "-c", code]
     words = ["run", "cue", "--source=lsl:bench", f"--model={root / 'm.bci'}", "--participant=b"]
     words += [f"--root={root}", f"--seconds={seconds + 4}", "--set=intro_s=1", "--set=wait_s=60"]
-    environment = os.environ | {"BCI_HOME": str(root)}
+    environment = os.environ | {"BCI_HOME": str(root), "OPENBLAS_NUM_THREADS": "1"}
     if call == "headless":
         words.append("--headless")
     else:

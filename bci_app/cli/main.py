@@ -1,5 +1,6 @@
 """The entry point: lists the commands, and turns a user's mistake into a short message."""
 
+import glob
 import logging
 import os
 import signal
@@ -98,6 +99,16 @@ for _command in (
     bci.add_command(_command)
 
 
+def with_files_expanded(words: list[str]) -> list[str]:
+    """Expands `~` and patterns of files, which Windows' shells leave to the program.
+
+    Click would also expand `%NAME%` and `$NAME`, even in the user's quoted text.
+    """
+    paths = map(os.path.expanduser, words)
+    matches = (sorted(glob.glob(path, recursive=True)) or [path] for path in paths)  # noqa: PTH207
+    return [match for each in matches for match in each]
+
+
 def main() -> None:
     watch_for_crashes(is_main=True)
     logging.captureWarnings(True)  # or a library would print its own, on the loop's threads
@@ -110,4 +121,7 @@ def main() -> None:
     for output in (sys.stdout, sys.stderr):
         if hasattr(output, "reconfigure"):
             output.reconfigure(errors="replace", line_buffering=True)
-    bci(prog_name="bci")
+    words = sys.argv[1:]
+    if sys.platform == "win32":
+        words = with_files_expanded(words)
+    bci(words, prog_name="bci")

@@ -13,6 +13,7 @@ import pytest
 
 from bci_app.cli import terminal
 from bci_app.cli.checkup import check_disk, check_lsl, judge_monitor
+from bci_app.cli.main import with_files_expanded
 from bci_app.crashes import log_file
 from bci_app.crashes.witness import last_words
 from drivers import liblsl
@@ -125,3 +126,12 @@ def test_disk_space(monkeypatch, tmp_path, free, status):
 
 def test_a_slow_monitor_is_a_warning():
     assert [finding.status for finding in judge_monitor(30, True)] == ["warning", "ok"]
+
+
+def test_for_windows_files_are_expanded_but_text_stays_text(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("HOME", "elsewhere")
+    for name in ("S2", "S1"):
+        (tmp_path / name).touch()
+    texts = ["text=$HOME %HOME% 5$$", "T*=cue/*"]
+    assert with_files_expanded(["S*", *texts]) == ["S1", "S2", *texts]
