@@ -9,7 +9,6 @@ import io
 import json
 import logging
 import re
-import resource
 import signal
 import sys
 import tempfile
@@ -336,6 +335,8 @@ def _hang(*_: object) -> None:
 
 
 if __name__ == "__main__":
+    import resource  # here, because tests import this module on Windows too
+
     n_cases = int(sys.argv[1]) if len(sys.argv) > 1 else 3000
     logging.disable()
     resource.setrlimit(resource.RLIMIT_AS, (CAP_BYTES, CAP_BYTES))

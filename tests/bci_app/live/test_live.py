@@ -1,7 +1,6 @@
 """Real threads, real processes and real LSL."""
 
 import json
-import signal
 import time
 
 import pylsl
@@ -15,6 +14,7 @@ from drivers.markers import END, Event, Marker
 from drivers.simulation.activity import SimSettings
 from drivers.simulation.source import Simulator
 from tests.simulated import live_rows, replayed_rows
+from tests.terminal import ask_to_end, in_terminal
 
 
 def inlet(name):
@@ -65,13 +65,13 @@ def test_decode_publishes_what_it_records(spawn, lab, tmp_path):
         "rest_s=0.2,0.3",
     )
     words = ("--source", "lsl:person", "--set", "wait_s=60", "--record", tmp_path / "r.xdf")
-    decode = spawn("decode", "--model", lab.model_file("csp"), *words)
-    output = inlet("bci-output")
-    decisions = inlet("bci-decisions")
-    (line,), _ = decisions.pull_sample(60)
-    (score,), _ = output.pull_sample(60)
-    decode.send_signal(signal.SIGTERM)
-    assert decode.wait() == 0
+    with in_terminal("decode", "--model", lab.model_file("csp"), *words) as decode:
+        output = inlet("bci-output")
+        decisions = inlet("bci-decisions")
+        (line,), _ = decisions.pull_sample(60)
+        (score,), _ = output.pull_sample(60)
+        ask_to_end(decode)
+        assert decode.wait() == 0
     rows = live_rows(tmp_path / "r.xdf")
     assert tuple(line.split("\t")) in rows
     assert pytest.approx(score, rel=1e-6) in [

@@ -2,7 +2,6 @@
 
 import errno
 import json
-import signal
 import threading
 import time
 from dataclasses import replace
@@ -25,6 +24,7 @@ from drivers.simulation.source import Simulator
 from drivers.streams import Chunk
 from drivers.timeline import loss_event
 from tests.simulated import IMAGERY, live_rows, replayed_rows
+from tests.terminal import in_terminal, press_ctrl_c
 
 
 @pytest.fixture
@@ -139,15 +139,14 @@ def test_a_stalled_decoder_pauses_the_run_while_recording_goes_on(lab, tmp_path,
     assert seconds > 1.5 and "has stalled" in caplog.text
 
 
-def test_ctrl_c_closes_the_recording(spawn, tmp_path):
-    run = spawn(
-        "run", "cue", "--source", "sim", "--participant", "p", "--root", tmp_path, "--headless"
-    )
-    while not any(path.stat().st_size > 10_000 for path in tmp_path.rglob("*.xdf")):
-        assert run.poll() is None
-        time.sleep(0.05)
-    run.send_signal(signal.SIGINT)
-    assert "Aborted" in run.communicate()[0]
+def test_ctrl_c_closes_the_recording(tmp_path):
+    words = ("--source", "sim", "--participant", "p", "--root", tmp_path, "--headless")
+    with in_terminal("run", "cue", *words) as run:
+        while not any(path.stat().st_size > 10_000 for path in tmp_path.rglob("*.xdf")):
+            assert run.poll() is None
+            time.sleep(0.05)
+        press_ctrl_c(run)
+        assert "Aborted" in run.communicate()[0]
     assert b"sample_count" in next(tmp_path.rglob("*.xdf")).read_bytes()
 
 
