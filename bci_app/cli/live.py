@@ -108,7 +108,7 @@ def decode(
     if record:
         source_files = [Path(spec.partition(":")[2]) for spec in sources]  # as in file:PATH
         check_not_input(record, [model_file, *source_files])
-    counts, signal_log = decoding.decode(
+    counts, signal_log, recording = decoding.decode(
         sources,
         model_before_source(model_file),
         values,
@@ -123,7 +123,10 @@ def decode(
     )
     signal = signal_log.as_json()
     if as_json:
-        options.print_json({"decisions": counts, **signal})
+        saved = {"recording": str(recording)} if recording else {}
+        options.print_json({"decisions": counts, **saved, **signal})
     else:
         options.print_lines(f"Decisions: {decision_counts(counts)}.", *signal_lines(signal))
+        if recording:
+            options.print_lines(f"Saved as {recording}")
     print_recalibration(signal, model_file, sources, values, bad_channels)

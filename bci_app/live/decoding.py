@@ -40,11 +40,11 @@ def decode(
     limit_s: float | None = None,
     bad_channels: Sequence[str] = (),
     is_built_in: bool = False,
-) -> tuple[Counter[str], SignalLog]:
+) -> tuple[Counter[str], SignalLog, Path | None]:
     """Runs until the source ends, `limit_s` has passed, or Ctrl-C is pressed.
 
     `specs` name the sources, as after --source. Returns the number of decisions of each kind,
-    and what happened to the signal.
+    what happened to the signal, and where the recording is by now.
     """
     model, settings = settings_with_model(model, values, source_schemas(specs))
     if trigger_settings(settings, unpaced=False):
@@ -88,6 +88,6 @@ def decode(
                 loop.wait(min(_WATCHDOG_INTERVAL_S, deadline - clock.now()))
                 loop.watch()
     if loop.failure:
-        kept = f"\nWhat was recorded is kept in {record}." if record else ""
+        kept = f"\nWhat was recorded is kept in {loop.recording}." if record else ""
         raise UserError(loop.failure + kept)
-    return counts, loop.signal_log
+    return counts, loop.signal_log, loop.recording

@@ -16,6 +16,7 @@ from bci_app.live.loop import Loop
 from bci_app.live.marker_outlet import MarkerOutlet
 from bci_app.live.marker_watch import MarkerWatch
 from bci_app.live.realtime import real_time_tuning
+from bci_app.live.run_folder import RunFolder
 from bci_app.live.run_warnings import RunWarnings
 from bci_app.live.screen import NoScreen, Screen
 from bci_app.live.sound import open_sound_card
@@ -51,7 +52,6 @@ log = logging.getLogger(__name__)
 # Between the seeds of a session's runs. With one seed, a simulated feedback run would repeat the
 # very noise that its model was fitted on.
 SEED_STRIDE = 1_000_003
-TEXTS_USED = "texts.toml"  # in a run's folder
 
 
 @dataclass(frozen=True)
@@ -273,12 +273,14 @@ class ParadigmRun:
 
     def play(self) -> RunResult:
         """Returns when the run has ended, by itself or by Ctrl-C, and its files are closed."""
-        folder = self._start_recording()
+        folder = RunFolder(
+            self._request.session_folder(), self._description, self._model, self.loop
+        )
         try:
             with real_time_tuning():
                 self.loop.begin(self._bad_channels)
                 if self._triggers:
-                    self._triggers.begin(folder)
+                    self._triggers.begin(folder.path)
                 self._screen.play(self.player, self._clock, self.loop.wait)
         except KeyboardInterrupt:
             self.player.abort()
@@ -286,19 +288,13 @@ class ParadigmRun:
             self._end()
 
         try:
-            result = self._result(folder)
-            study_folder.write_json(folder / study_folder.RESULT, result)
-            self._keep_texts(folder)
+            result = self._result(folder.recording)
+            folder.finish(result, as_lab_file(self.context.texts.locale, self.context.texts.used))
         finally:
             # If the result cannot be written either, as on a full disk, name the first cause.
             if self.loop.failure:
-                raise UserError(f"{self.loop.failure}\nWhat was recorded is kept in {folder}.")
-        return RunResult(folder, result, self.loop.signal_log.standing)
-
-    def _keep_texts(self, folder: Path) -> None:
-        """The wording that this run used, as a file that the setting `texts` takes."""
-        texts = self.context.texts
-        (folder / TEXTS_USED).write_text(as_lab_file(texts.locale, texts.used), "utf-8")
+                raise UserError(f"{self.loop.failure}\nWhat was recorded is kept in {folder.path}.")
+        return RunResult(folder.path, result, self.loop.signal_log.standing)
 
     def _end(self) -> None:
         try:
@@ -324,25 +320,11 @@ class ParadigmRun:
     def _end_early(self, ending: str) -> None:
         self.player.ending = self.player.ending or ending
 
-    def _start_recording(self) -> Path:
-        """Makes the run's folder, with its description, its model and the recording."""
-        request = self._request
-        folder = study_folder.new_run_folder(request.session_folder(), request.paradigm)
-        study_folder.write_json(folder / study_folder.ABOUT, self._description)
-        if self._model:
-            self._model.save(folder / study_folder.MODEL)
-        recording = folder / study_folder.RECORDING
-        self.loop.record(recording, self._description)
-        with_or_without = "with" if self._model else "without"
-        log.info("Recording %s %s a model to %s", request.paradigm, with_or_without, recording)
-        return folder
-
-    def _result(self, folder: Path) -> dict[str, Any]:
+    def _result(self, recording: Path) -> dict[str, Any]:
         """The content of result.json. A display delay that the run measured is stored as well."""
         findings = Findings(self.context.summary, self.context.results)
         if self._paradigm.measure and not self.loop.failure:
-            recording = read_recording(folder / study_folder.RECORDING)
-            findings = self._paradigm.measure(self._settings, recording)
+            findings = self._paradigm.measure(self._settings, read_recording(recording))
         if findings.marker_delay_s is not None:
             display_delay.store(self._setup, findings.marker_delay_s)
         return {
