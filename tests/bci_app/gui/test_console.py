@@ -95,7 +95,7 @@ def test_from_a_new_participant_to_report_and_recalibration(console, tmp_path, m
 
     console.click(run.report)
     console.until(lambda: opened)
-    assert "<script>" not in next(tmp_path.glob("reports/*.html")).read_text()
+    assert "<script>" not in next(tmp_path.glob("reports/*.html")).read_text("utf-8")
     console.go("Participant")
     assert console.page("Participant").runs.rowCount() == 2
     assert console.page("Participant").models.rowCount() == 1
@@ -133,6 +133,6 @@ def test_mistakes_are_shown_and_logged(console, tmp_path):
     console.go("Run")
     console.click(console.page("Run").start)
     assert "Choose a participant" in console.notice.text()
-    assert "Choose a participant" in (preferences.home() / "console.log").read_text()
+    assert "Choose a participant" in (preferences.home() / "console.log").read_text("utf-8")
     console.tell(logging.INFO, "news")
     assert "Choose a participant" in console.notice.text()

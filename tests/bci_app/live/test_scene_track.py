@@ -9,7 +9,7 @@ from drivers.files.xdf_run import RunFile
 from paradigms.stage.shapes import Box, Disc, Picture, Polygon, Text
 from tests.paths import STORED
 
-STORED_SCENES = json.loads((STORED / "scenes-1.json").read_text())
+STORED_SCENES = json.loads((STORED / "scenes-1.json").read_text("utf-8"))
 
 
 def test_every_scene_is_found_again_in_any_order():

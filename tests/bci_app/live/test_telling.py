@@ -69,7 +69,7 @@ def test_the_report_lists_the_troubles(run, bci, tmp_path, monkeypatch):
     monkeypatch.setattr(report, "SECTIONS", sections)
     result = json.loads(run("--set=troubles=flat@3-6", "--json", n_trials=1))
     bci("report", result["recording"], "-o", tmp_path / "r.html")
-    page = (tmp_path / "r.html").read_text()
+    page = (tmp_path / "r.html").read_text("utf-8")
     assert f"withheld for {result['withheld_share']:.1%}" in page
     assert "Nothing can be decoded" in page
 

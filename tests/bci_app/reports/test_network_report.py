@@ -24,7 +24,9 @@ def fly(root, person, **values):
 
 def page_of(path, tmp_path):
     return re.sub(
-        r"base64,[^\"]+", "", write_report(path, tmp_path / "page.html", overwrite=True).read_text()
+        r"base64,[^\"]+",
+        "",
+        write_report(path, tmp_path / "page.html", overwrite=True).read_text("utf-8"),
     )
 
 

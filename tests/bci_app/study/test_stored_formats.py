@@ -52,7 +52,7 @@ def test_stored_settings():
 @pytest.mark.parametrize("name", [*DECODERS.names(), *LATER])
 def test_a_stored_model_decides_as_it_did(name):
     found = probe(load_model(FOLDER / f"{name}.bci"))
-    expected = json.loads((FOLDER / f"{name}.json").read_text())
+    expected = json.loads((FOLDER / f"{name}.json").read_text("utf-8"))
     assert expected and found.keys() == expected.keys()
     for kind, rows in expected.items():
         assert found[kind] == [
