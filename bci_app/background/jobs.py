@@ -25,16 +25,18 @@ def train(
     return model, patterns_png(model)
 
 
-def report(path: Path, output: Path) -> Path:
+def report(path: Path, output: Path, with_free_text: bool) -> Path:
     from bci_app.reports.report import write_report
 
-    return write_report(path, output)
+    return write_report(path, output, with_free_text=with_free_text)
 
 
-def export(root: Path, output: Path, progress: Callable[[float, float], None]) -> Path:
+def export(
+    root: Path, output: Path, with_free_text: bool, progress: Callable[[float, float], None]
+) -> Path:
     from bci_app.study.export import export_bids
 
-    return export_bids(root, output, progress=progress)
+    return export_bids(root, output, progress=progress, with_free_text=with_free_text)
 
 
 def inventory() -> "Inventory":

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from bci_app.cli import options
+from bci_app.cli import free_text, options
 
 
 @click.command()
@@ -24,6 +24,7 @@ from bci_app.cli import options
 @options.seed
 @options.as_json
 @options.overwrite
+@free_text.with_free_text
 def analyse(
     name: str,
     files: tuple[Path, ...],
@@ -33,6 +34,7 @@ def analyse(
     seed: int | None,
     as_json: bool,
     overwrite: bool,
+    with_free_text: bool,
 ) -> None:
     """Write an offline analysis as one HTML page.
 
@@ -51,7 +53,9 @@ def analyse(
         check_not_input(path, recordings)
         check_output(path, overwrite)
     with options.progress_bar("Analysing") as progress:
-        page, findings = carry_out(name, recordings, values, marker_map, seed or 0, progress)
+        page, findings = carry_out(
+            name, recordings, values, marker_map, seed or 0, progress, with_free_text
+        )
     write_whole(output, page.html(), overwrite)
     if findings.montage:
         write_montage(montage_file, findings.montage, overwrite=overwrite)

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from bci_app.cli import options
+from bci_app.cli import free_text, options
 from bci_app.cli.terminal import echo
 
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
@@ -26,6 +26,7 @@ _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 @options.settings
 @options.marker_map
 @options.overwrite
+@free_text.with_free_text
 def report(
     path: Path,
     output: Path | None,
@@ -33,6 +34,7 @@ def report(
     values: dict[str, Any],
     marker_map: dict[str, str],
     overwrite: bool,
+    with_free_text: bool,
 ) -> None:
     """Write a report as one HTML page.
 
@@ -47,6 +49,12 @@ def report(
 
     output = output or Path(f"{path.resolve().stem}-report.html")
     saved = write_report(
-        path, output, overwrite=overwrite, marker_map=marker_map, model=model, values=values
+        path,
+        output,
+        overwrite=overwrite,
+        marker_map=marker_map,
+        model=model,
+        values=values,
+        with_free_text=with_free_text,
     )
     echo(f"Saved as {saved}")

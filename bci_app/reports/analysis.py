@@ -1,5 +1,6 @@
 """What an analysis provides, the list of them, and how one is carried out."""
 
+import logging
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,15 +10,19 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bci_app.reports.page import Page
+from bci_app.study.free_text import HOW_TO_INCLUDE, check_map, is_all_free_text
 from calibration.decoder import DecoderSettings
 from calibration.quality.cleaning import cleaned
 from calibration.run import Run
 from calibration.training.parallel_fitting import person_of
 from calibration.training.pipeline import Job
 from drivers.errors import UserError, listed
+from drivers.files.reading import read_recording
 from drivers.files.recording import FileSettings
 from drivers.registry import Registry
 from drivers.settings import Settings, settings_by_section
+
+log = logging.getLogger(__name__)
 
 _SIMULATED = "The data are simulated."
 
@@ -74,6 +79,7 @@ def carry_out(
     marker_map: Mapping[str, str],
     seed: int,
     progress: Callable[[float, float], None],
+    with_free_text: bool = False,
 ) -> tuple[Page, AnalysisFindings]:
     """Runs the named analysis. `values` are the settings as the user gave them."""
     analysis = ANALYSES[name]
@@ -88,6 +94,8 @@ def carry_out(
     settings = shares["analysis"]
 
     page = Page(analysis.title)
+    if files and not with_free_text:
+        files = _less_free_text(page, files, shares["source"], marker_map)
     with threadpool_limits(1):
         runs: Sequence[Run] = []
         people: dict[str, Sequence[Run]] = {}
@@ -111,6 +119,35 @@ def carry_out(
     lines = [_SIMULATED, *found.lines] if simulated else found.lines
     about = {"analysis": name, "simulated": simulated, "settings": used, "seed": seed}
     return page, AnalysisFindings(lines, about | found.metrics, found.montage)
+
+
+def _less_free_text(
+    page: Page, files: Sequence[Path], settings: FileSettings, marker_map: Mapping[str, str]
+) -> list[Path]:
+    """Leaves out the recordings of free spelling, and says so.
+
+    One that also has known targets stays, as an analysis takes only the epochs of those.
+    """
+    logging.disable(logging.WARNING)  # the files are read again, and will warn then
+    free = []
+    try:
+        for path in files:
+            recording = read_recording(path, settings)
+            check_map(recording, marker_map)
+            if is_all_free_text(recording.renamed(marker_map)):
+                free.append(path)
+    finally:
+        logging.disable(logging.NOTSET)
+    if len(free) == len(files):
+        raise UserError(
+            "There is only freely written text to analyse, whose targets are not known. "
+            "Name a calibration, or copy spelling."
+        )
+    for path in free:
+        log.warning("%s is left out: it holds freely written text. %s", path, HOW_TO_INCLUDE)
+    if free:
+        page.text(f"Recordings that are left out, as they hold freely written text: {len(free)}.")
+    return [path for path in files if path not in free]
 
 
 def _by_person(files: Sequence[Path], runs: Sequence[Run], people: str) -> dict[str, list[Run]]:

@@ -40,8 +40,10 @@ def write_person(page: Page, folder: Path) -> None:
         page.text(f"Note of {to_the_minute}: {text}")
 
 
-def overview(folder: Path) -> Page:
+def overview(folder: Path, with_free_text: bool) -> Page:
     runs = catalogue.runs_in(folder)
+    if not with_free_text:
+        runs = [run.without_free_text() for run in runs]
     models = catalogue.models_in(folder)
     people = _by_participant(folder, runs)
     if not people and not models:

@@ -24,6 +24,7 @@ from bci_app.reports.sections import (
     recording,
     rhythms,
     troubles,
+    writing,
 )
 from bci_app.reports.verdict import verdict_lines, warnings_of
 from bci_app.study import catalogue, study_folder
@@ -99,6 +100,7 @@ def _write_warnings(page: Page, reported: ReportedRecording) -> None:
 # In the page's order.
 SECTIONS = [
     Section("Warnings", warnings_of, _write_warnings),
+    Section("Free text", lambda r: r.holds_free_text, writing.write_free_text),
     Section("Why there is no score", lambda r: " --" in r.failure, lambda p, r: p.text(r.failure)),
     Section("Accuracy", lambda r: r.decoded, accuracy.write_accuracy),
     Section("During the run", _has_own_results, accuracy.write_live),
@@ -183,11 +185,12 @@ def write_report(
     marker_map: Mapping[str, str] | None = None,
     model: Path | None = None,
     values: Mapping[str, Any] | None = None,
+    with_free_text: bool = False,
 ) -> Path:
     """Writes the page of a recording, a model or a folder, and returns `output`.
 
     The folder is that of a run, a session, a participant or a study. `values` are settings for
-    reading a recording.
+    reading a recording. What was written freely is left out, unless `with_free_text`.
     """
     if (path / study_folder.RECORDING).is_file():
         path = path / study_folder.RECORDING
@@ -212,13 +215,14 @@ def write_report(
             model=load_model(model) if model else None,
             values=values,
             model_name=model.name if model else "",
+            with_free_text=with_free_text,
         )
         if is_recording and len(recordings_in(path)) > 1:
             page = data_set_page(path, read)
         elif is_recording:
             page = _recording_page(read(path))
         elif path.is_dir():
-            page = overview(path)
+            page = overview(path, with_free_text)
         else:
             page = _model_page(path)
     write_whole(output, page.html(), overwrite)

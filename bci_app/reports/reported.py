@@ -11,8 +11,8 @@ from bci_app.replay.replaying import training_overlap_caution
 from bci_app.replay.reviewing import recorded_decisions
 from bci_app.reports.recorded_metrics import recorded_metrics
 from bci_app.reports.scores import live_metrics, live_verdict
-from bci_app.reports.trial_list import Trial, trials_of
-from bci_app.study import catalogue, study_folder
+from bci_app.reports.trial_list import NOT_KNOWN, Trial, trials_of
+from bci_app.study import catalogue, free_text, study_folder
 from calibration.decoder import DecoderSettings
 from calibration.decoders import DECODERS, load_model
 from calibration.model import Model
@@ -37,14 +37,21 @@ class Decoded(NamedTuple):
     score: Score
     outcomes: list[Outcome]  # chronological
     is_live: bool = False  # the run's own decisions and score, and no replay's
+    hides_text: bool = False
 
     @property
     def trials(self) -> list[Trial]:
-        return trials_of(self.outcomes, self.is_live)
+        trials = trials_of(self.outcomes, self.is_live)
+        if not self.hides_text:
+            return trials
+        return [t._replace(answer="") if t.asked == NOT_KNOWN else t for t in trials]
 
 
 class ReportedRecording:
-    """A recording with its markers mapped, and its model: the given one, or the run's own."""
+    """A recording with its markers mapped, and its model: the given one, or the run's own.
+
+    Freely written text is taken out here, so that no section can show it unless it was asked for.
+    """
 
     def __init__(
         self,
@@ -53,6 +60,7 @@ class ReportedRecording:
         model: Model | None,
         values: Mapping[str, Any] | None = None,
         model_name: str = "",
+        with_free_text: bool = False,
     ) -> None:
         """`values` are settings for reading the file, and `model_name` is the given model's."""
         self._values = values or {}
@@ -71,13 +79,28 @@ class ReportedRecording:
             warnings = RunWarnings(stack)
             recording = read_recording(path, settings)
         self.reading_warnings = warnings.messages()
+        if not with_free_text:
+            free_text.check_map(recording, marker_map)
         if self._uses_own_model:
             self._load_own_model(path.parent / study_folder.MODEL)
         if self.model:
             self.recording = mapped_for(self.model, recording, marker_map, settings.trial_s)
         else:
             self.recording = recording.renamed(marker_map).with_ends(settings.trial_s)
+        is_free_run = free_text.is_free_run({}, self.result)
+        self.holds_free_text = is_free_run or free_text.holds_free_text(self.recording)
+        self.hides_text = self.holds_free_text and not with_free_text
+        self.last_typed = free_text.last_typed(self.recording.events)
+        is_relabelled = with_free_text and bool(marker_map)
+        is_all_free = is_free_run or free_text.is_all_free_text(self.recording)
+        if is_all_free and not is_relabelled:
+            self.failure = "It was written freely, so nobody knows what was meant."
+        if self.hides_text:
+            self.recording = free_text.without_text(self.recording)
+            self.result = free_text.result_without_text(self.result)
         self.kinds = {event.marker.kind for event in self.recording.events}
+        if is_all_free and not is_relabelled:  # the flicker's sections need known targets
+            self.kinds -= {CODES, FREQUENCIES}
 
     @cached_property
     def run(self) -> Run:
@@ -97,10 +120,14 @@ class ReportedRecording:
         if live := self._as_it_happened():
             return live
         try:
-            return self._replayed(self.model) if self.model else self._cross_validated()
+            decoded = self._replayed(self.model) if self.model else self._cross_validated()
         except UserError as error:
+            # Cross-validation reads the file itself, and its errors may list the markers.
             self.failure = str(error)
+            if self.hides_text:
+                self.failure = "Its selections with a known target do not suffice."
             return None
+        return decoded._replace(hides_text=self.hides_text)
 
     @property
     def shows_own_results(self) -> bool:

@@ -14,6 +14,7 @@ from drivers.markers import END, UNKNOWN, VOIDING_KINDS, Event
 
 # The markers that begin a trial. A recording's trials are those of the first kind that it has.
 _OPENING_KINDS = ("goal", "cue", "target", "move", "state")
+NOT_KNOWN = "not known"  # what was asked for in free spelling
 _TOLD_RESULTS = {"hit": ("hit", True), "miss": ("missed", False), "timeout": ("timed out", False)}
 
 
@@ -35,8 +36,8 @@ def _choice(time: float, events: Sequence[Event], decision: Decision | None, liv
     is_game = events[0].marker.kind != "target"
     if is_game and (reached := [name for name in told if name in _TOLD_RESULTS]):
         return Trial(time, asked, "", *_TOLD_RESULTS[reached[0]])
-    if asked == UNKNOWN:
-        return Trial(time, "not known", answer)
+    if asked in (UNKNOWN, ""):
+        return Trial(time, NOT_KNOWN, answer)
     if "void" in told or (not decision and closings[:1] != [END]):
         return Trial(time, asked, answer, "interrupted; does not count")
     if (answer or NO_SYMBOL) == asked:

@@ -1,12 +1,12 @@
 """What a study folder holds: participants, their notes, runs and models."""
 
 import uuid
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from bci_app.study import study_folder
+from bci_app.study import free_text, study_folder
 from drivers.errors import UserError
 from paradigms.stage.player import ENDED_FOR_TRAINING
 
@@ -63,6 +63,16 @@ class RunEntry:
         prefix = "" if ending == "completed" else f"{ending_words(ending)}: "
         suffix = " (simulated)" if self.result.get("simulated") else ""
         return f"{prefix}{self.result.get('summary') or 'no trial was finished'}{suffix}"
+
+    @property
+    def is_free_spelling(self) -> bool:
+        return free_text.is_free_run(self.about, self.result)
+
+    def without_free_text(self) -> "RunEntry":
+        """With a result that may be passed on."""
+        if not self.is_free_spelling:
+            return self
+        return replace(self, result=free_text.result_without_text(self.result))
 
 
 def read_or_empty(path: Path) -> dict[str, Any]:

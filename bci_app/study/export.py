@@ -20,6 +20,7 @@ from bci_app.release import VERSION
 from bci_app.study import study_folder
 from bci_app.study.catalogue import RunEntry, runs_in
 from bci_app.study.export_raw import FILLED, as_raw
+from bci_app.study.free_text import HOW_TO_INCLUDE, holds_free_text
 from drivers.disk.atomic import check_path
 from drivers.errors import UserError
 from drivers.files.reading import read_recording
@@ -36,6 +37,8 @@ without a real participant says "Simulated" in TaskDescription. Events are marke
 kind/value. Samples under {FILLED} were lost, and repeat the last one before them. A leading
 apostrophe in a marker or a channel's name was added so that spreadsheets take it for text.
 """
+_LEFT_OUT = "\nRuns that are left out, as they hold what a participant wrote freely: {}.\n"
+_INCLUDED = "\nRuns whose events and EEG tell what a participant wrote freely: {}.\n"
 
 
 def labels(names: Iterable[str]) -> dict[str, str]:
@@ -92,9 +95,8 @@ def _write_signal(raw: mne.io.RawArray, path: BIDSPath, description: str) -> Non
     )
 
 
-def _signals(entry: RunEntry) -> tuple[Recording, dict[int, mne.io.RawArray]]:
-    """The run's recording, and each of its EEG signals by the source's number."""
-    recording = read_recording(entry.recording)
+def _signals(entry: RunEntry, recording: Recording) -> dict[int, mne.io.RawArray]:
+    """Each of the run's EEG signals, by the source's number."""
     bad = {**recording.run, **entry.about}.get("bad_channels", ())
     raws = {}
     for number, signal in enumerate((recording, *recording.others), 1):
@@ -102,7 +104,7 @@ def _signals(entry: RunEntry) -> tuple[Recording, dict[int, mne.io.RawArray]]:
             raws[number] = as_raw(signal, bad)
         else:
             log.warning('%s: "%s" has no EEG, and is left out.', entry.folder, signal.info.name)
-    return recording, raws
+    return raws
 
 
 def _task_description(entry: RunEntry, recording: Recording) -> str:
@@ -113,9 +115,15 @@ def _task_description(entry: RunEntry, recording: Recording) -> str:
 
 
 def _write_runs(
-    entries: Sequence[RunEntry], draft: Path, progress: Callable[[float, float], None]
-) -> int:
-    """Returns how many were written. A run that cannot be read is skipped, with a warning."""
+    entries: Sequence[RunEntry],
+    draft: Path,
+    progress: Callable[[float, float], None],
+    with_free_text: bool,
+) -> tuple[int, int]:
+    """Returns how many were written, and how many hold free text.
+
+    A run that cannot be read is skipped, with a warning.
+    """
     subjects = labels(entry.participant for entry in entries)
     tasks = labels(entry.paradigm for entry in entries)
     sessions = labels(entry.session for entry in entries)
@@ -127,6 +135,7 @@ def _write_runs(
                 label,
             )
     written = set()
+    n_free = 0
     for done, entry in enumerate(entries):
         progress(done, len(entries))
         run_path = "/".join(entry.folder.parts[-3:])
@@ -136,7 +145,18 @@ def _write_runs(
                 raise UserError(
                     "It is a copy, or not in a folder sub-ID/ses-NAME/run-NUMBER_PARADIGM."
                 )
-            recording, raws = _signals(entry)
+            recording = read_recording(entry.recording)
+            is_free = entry.is_free_spelling or holds_free_text(recording.renamed({}))
+            if is_free and not with_free_text:
+                n_free += 1
+                log.warning(
+                    "%s is left out: it holds freely written text, which its EEG spells too. %s",
+                    entry.folder,
+                    HOW_TO_INCLUDE,
+                )
+                continue
+            raws = _signals(entry, recording)
+            n_free += is_free
         except (UserError, OSError, ValueError, TypeError) as error:
             log.warning("%s is skipped. %s", entry.folder, error_message(error))
             continue
@@ -156,10 +176,10 @@ def _write_runs(
             )
             _write_signal(raw, path, _task_description(entry, recording))
             written.add(run_path)
-    return len(written)
+    return len(written), n_free
 
 
-def _describe(draft: Path) -> None:
+def _describe(draft: Path, remark: str) -> None:
     makers = [
         {"Name": _PROGRAM, "Version": VERSION},
         {"Name": "MNE-BIDS", "Version": version("mne-bids")},
@@ -167,7 +187,7 @@ def _describe(draft: Path) -> None:
     make_dataset_description(
         path=draft, name="Brain-computer interface study", generated_by=makers, overwrite=True
     )
-    (draft / "README").write_text(_README, encoding="utf-8")
+    (draft / "README").write_text(_README + remark, encoding="utf-8")
 
 
 def _move_aside(output: Path, old: Path) -> None:
@@ -198,8 +218,12 @@ def export_bids(
     output: Path,
     overwrite: bool = False,
     progress: Callable[[float, float], None] = lambda *_: None,
+    with_free_text: bool = False,
 ) -> Path:
-    """`overwrite` replaces only an earlier export."""
+    """Writes the runs below `root`, less those of free spelling unless `with_free_text`.
+
+    `overwrite` replaces only an earlier export.
+    """
     entries = runs_in(root.resolve())
     if not entries:
         raise UserError(f"There is no run in {root}. Name a study folder.")
@@ -211,10 +235,15 @@ def export_bids(
         draft.mkdir(parents=True)
         # Their warnings concern the conversion, which is intended, and runs without events.
         with mne.use_log_level("error"), warnings.catch_warnings(action="ignore"):
-            n_runs = _write_runs(entries, draft, progress)
+            n_runs, n_free = _write_runs(entries, draft, progress, with_free_text)
+            if not n_runs and n_free and not with_free_text:
+                raise UserError(
+                    f"All that {root} has to export is freely written text. {HOW_TO_INCLUDE}"
+                )
             if not n_runs:
                 raise UserError(f"No run in {root} can be exported.")
-            _describe(draft)
+            remark = _INCLUDED if with_free_text else _LEFT_OUT
+            _describe(draft, remark.format(n_free) if n_free else "")
         _check_output(target, overwrite)  # another export may have got there meanwhile
         _publish(draft, target)
     except OSError as error:

@@ -11,6 +11,7 @@ from PyQt5.QtCore import QObject, pyqtSignal
 
 from bci_app.gui.console.advice import in_console_words
 from bci_app.study import preferences
+from bci_app.study.free_text import redacted
 
 # A message's topic says when it stops holding. Background work has its title as its topic.
 REFUSAL = "refusal"  # of a click: until the page or the console's state changes
@@ -68,6 +69,8 @@ class Messages(QObject):
 
 
 def _append_to_log(level: int, text: str) -> None:
+    """The log is kept for good and sent with bug reports, so it gets nothing that was written."""
+    text = redacted(text)
     line = f"{datetime.now():%Y-%m-%d %H:%M:%S} {logging.getLevelName(level)} {text}\n"
     try:
         preferences.home().mkdir(parents=True, exist_ok=True)

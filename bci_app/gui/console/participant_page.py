@@ -7,6 +7,7 @@ import pyqtgraph
 from PyQt5.QtCore import QUrl
 from PyQt5.QtGui import QDesktopServices
 from PyQt5.QtWidgets import (
+    QCheckBox,
     QFileDialog,
     QHeaderView,
     QLineEdit,
@@ -52,14 +53,14 @@ def _scores_of(runs: list[catalogue.RunEntry]) -> list[float]:
     return scores
 
 
-def open_report(state: ConsoleState, path: Path) -> None:
+def open_report(state: ConsoleState, path: Path, with_free_text: bool = False) -> None:
     def show(page: Path) -> None:
         state.messages.tell(logging.INFO, f"The report is saved as {page}", _REPORTING)
         if not state.running:  # a browser would take the keyboard, and so pause the run
             QDesktopServices.openUrl(QUrl.fromLocalFile(str(page.resolve())))
 
     output = state.root / "reports" / catalogue.unique_name(path.stem or "study", ".html")
-    state.start_job(jobs.report, path, output, then=show, title=_REPORTING)
+    state.start_job(jobs.report, path, output, with_free_text, then=show, title=_REPORTING)
 
 
 def run_title(run: catalogue.RunEntry) -> str:
@@ -77,6 +78,10 @@ class ParticipantPage(QWidget):
         self._runs: list[catalogue.RunEntry] = []
         self._models: list[Path] = []
         self._root = ClippedLabel(2, "hint")
+        self.free_text = QCheckBox("Include free text")
+        self.free_text.setToolTip(
+            "The next report or export from this page holds what participants wrote freely"
+        )
         self.participants = QListWidget(itemSelectionChanged=self._pick)
         self.new_id = QLineEdit(placeholderText="New ID, such as 01", returnPressed=self._add)
         self.new_name = QLineEdit(placeholderText="Name (optional)", returnPressed=self._add)
@@ -115,10 +120,10 @@ class ParticipantPage(QWidget):
         state = self._state
         study_actions = row(
             button("Change…", self._choose_root),
-            button("Report", lambda: open_report(state, state.root)),
+            button("Report", lambda: open_report(state, state.root, self._take_free_text())),
             button("Export…", self._export),
         )
-        study = card("Study folder", self._root, study_actions)
+        study = card("Study folder", self._root, study_actions, self.free_text)
         new_participant = (self.new_id, self.new_name, self.add)
         participants = card("Participants", (self.participants, 1), *new_participant)
         left = column(study, (participants, 1))
@@ -210,6 +215,12 @@ class ParticipantPage(QWidget):
         if folder:
             self._state.choose(Path(folder), None)
 
+    def _take_free_text(self) -> bool:
+        """Whether the box is ticked. A tick holds for one report or export."""
+        is_ticked = self.free_text.isChecked()
+        self.free_text.setChecked(False)
+        return is_ticked
+
     def _report(self) -> None:
         if rows := self.runs.chosen():
             subject = self._runs[rows[0]].folder
@@ -217,7 +228,7 @@ class ParticipantPage(QWidget):
             subject = self._models[rows[0]]
         else:
             subject = study_folder.participant_folder(self._state.root, self._chosen_person())
-        open_report(self._state, subject)
+        open_report(self._state, subject, self._take_free_text())
 
     def _replay(self) -> None:
         if not self.runs.chosen():
@@ -236,5 +247,11 @@ class ParticipantPage(QWidget):
 
         output = Path(parent) / catalogue.unique_name("bids", "")
         state.start_job(
-            jobs.export, state.root, output, then=announce, with_progress=True, title=_EXPORTING
+            jobs.export,
+            state.root,
+            output,
+            self._take_free_text(),
+            then=announce,
+            with_progress=True,
+            title=_EXPORTING,
         )

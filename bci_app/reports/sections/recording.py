@@ -9,9 +9,10 @@ from bci_app.reports.page import Page
 from bci_app.reports.reported import ReportedRecording
 from bci_app.reports.scores import plain
 from bci_app.reports.spectra import welch
+from bci_app.study.free_text import WITHHELD
 from calibration.quality.electrodes import assess
 from drivers.errors import UserError, listed
-from drivers.markers import LOSS_KINDS
+from drivers.markers import LOSS_KINDS, Marker
 from drivers.streams import Array
 
 _PIECE_S = 5.0
@@ -48,7 +49,8 @@ def write_quality(page: Page, reported: ReportedRecording) -> None:
         page.text(f"Marked bad when recording: {listed(marked)}.")
     if faults:
         page.table(["Channel", "State", "When last seen"], faults)
-    _write_spectra(page, pieces, info.rate)
+    if not reported.hides_text:  # a peak would tell which flickering key was looked at
+        _write_spectra(page, pieces, info.rate)
 
 
 def _lasting_faults(
@@ -109,7 +111,8 @@ def write_timing(page: Page, reported: ReportedRecording) -> None:
     if delay_s is not None:
         rows.append(("Display delay allowed for", f"{1000 * delay_s:.0f} ms"))
     for kind in ("flash", "stimulus", "cue", "move"):
-        times = [event.time for event in recording.events if event.marker.kind == kind]
+        withheld = Marker(WITHHELD, kind)
+        times = [e.time for e in recording.events if e.marker.kind == kind or e.marker == withheld]
         if len(times) > 1:
             low, median, high = 1000 * np.quantile(np.diff(times), [0.25, 0.5, 0.75])
             interval = f"{median:.0f} ms ({low:.0f}–{high:.0f})"
