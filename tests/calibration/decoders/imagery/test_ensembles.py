@@ -1,4 +1,6 @@
+import ctypes
 import json
+import sys
 from dataclasses import replace
 
 import mne
@@ -222,6 +224,10 @@ def test_several_cores_build_the_same_library(files, library):
     assert model.to_bytes() == library.to_bytes() and shares == sorted(shares) and shares[-1] == 1
 
 
+@pytest.mark.skipif(
+    sys.platform == "win32" and hasattr(ctypes.windll.ntdll, "wine_get_version"),
+    reason="Dask waits for Windows' coarse clock to repeat a time, which Wine's never does",
+)
 def test_builds_on_a_dask_cluster(files, library):
     distributed = pytest.importorskip("distributed")
     local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None, "processes": False}
