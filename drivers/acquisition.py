@@ -1,15 +1,20 @@
 """Moves one source's samples into a ring buffer, on a thread of its own."""
 
+import math
 import threading
 from collections.abc import Callable
 
-from drivers.clock import Clock
+from drivers.clock import Clock, VirtualClock
 from drivers.markers import Event
 from drivers.ring import RingBuffer
 from drivers.source import Source
 from drivers.streams import Chunk
 
 RING_S = 20.0  # how far a reader may fall behind before it loses samples
+# A backlog may be longer than the ring. Its first seconds are stored at once, and the rest only so
+# many times faster than real time, which the readers can follow.
+_BURST_S = RING_S / 4
+CATCH_UP_SPEED = 10.0
 _READ_TIMEOUT_S = 0.05  # how soon the thread notices that it should stop
 
 
@@ -37,6 +42,8 @@ class Acquisition:
         # The samples that wait for their time to be known, and the first one's place in the ring.
         self.held: tuple[int, list[Chunk]] = (0, [])
         self._n_held_chunks = 0
+        self._n_in_burst = max(round(_BURST_S * source.info.rate), 1)
+        self._caught_up_at = -math.inf  # when readers at that speed will have read all
 
     @property
     def time_is_in_doubt(self) -> bool:
@@ -60,9 +67,20 @@ class Acquisition:
     def _store(self, chunk: Chunk) -> None:
         if not self.ring.count:
             self.first_time = float(chunk.times[0])
-        self.last_heard = self._clock.now()
-        self.ring.write(chunk)
-        self._on_samples()
+        for start in range(0, len(chunk.times), self._n_in_burst):
+            part = slice(start, start + self._n_in_burst)
+            times = chunk.times[part]
+            self.last_heard = self._clock.now()
+            self.ring.write(Chunk(chunk.samples[part], times))
+            self._on_samples()
+            self._let_readers_follow(len(times) / self.source.info.rate)
+
+    def _let_readers_follow(self, stored_s: float) -> None:
+        now = self.last_heard
+        self._caught_up_at = max(self._caught_up_at, now) + stored_s / CATCH_UP_SPEED
+        wait_s = self._caught_up_at - now - _BURST_S / CATCH_UP_SPEED
+        if wait_s > 0 and not isinstance(self._clock, VirtualClock):
+            self._clock.sleep(wait_s)
 
     def _note_held(self, chunks: list[Chunk]) -> None:
         if len(chunks) > self._n_held_chunks:

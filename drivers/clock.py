@@ -1,9 +1,21 @@
 """The one clock, LSL's, and its stand-in for sessions that run as fast as the processor allows."""
 
+import sys
 import time
 from typing import Protocol
 
 from drivers import liblsl
+
+STANDSTILL_S = 1.0  # a program that does not run for longer was asleep, or as good as
+
+
+def elapsed_s() -> float:
+    """A steady clock that counts the computer's sleep, which LSL's may not."""
+    if sys.platform == "linux":
+        return time.clock_gettime(time.CLOCK_BOOTTIME)
+    if sys.platform == "darwin":
+        return time.clock_gettime(time.CLOCK_MONOTONIC)
+    return time.monotonic()
 
 
 class Clock(Protocol):

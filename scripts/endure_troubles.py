@@ -7,7 +7,6 @@ sender stalls or loses samples. It stamps each block when it reads it, as most L
 import logging
 import time
 from collections import Counter, deque
-from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -189,14 +188,13 @@ def check_samples(result: RunResult, sender: TroubledSender) -> bool:
     return is_whole and errors_s.max() < _MOST_TIME_ERROR_S and len(marked) == n_losses
 
 
-def check_telling(result: RunResult, history: History, used: Sequence[str]) -> bool:
-    """Whether each bad electrode among the `used` was named and taken back, and no other blamed.
+def check_telling(result: RunResult, history: History) -> bool:
+    """Whether each bad electrode was named and taken back, and no other blamed.
 
     A clench does make good electrodes jump, so those are counted apart.
     """
     events = result.content["quality_events"]
-    on_electrodes = [trouble for trouble in history.troubles if trouble.channels]
-    troubles = [trouble for trouble in on_electrodes if trouble.channels[0] in used]
+    troubles = [trouble for trouble in history.troubles if trouble.channels]
     clenches = [trouble for trouble in history.troubles if not trouble.channels]
 
     def concerns(event: dict, trouble: Trouble) -> bool:
@@ -217,8 +215,7 @@ def check_telling(result: RunResult, history: History, used: Sequence[str]) -> b
     in_clench = [e for e in blamed if any(c.start_s <= e["time"] <= c.stop_s for c in clenches)]
     print(
         f"{len(waits_s)} of {len(troubles)} bad electrodes were named, after "
-        f"{max(waits_s, default=0):.1f} s at most; {len(on_electrodes) - len(troubles)} more were "
-        f"not the model's, and are not watched. Good ones were blamed {len(blamed)} times, "
+        f"{max(waits_s, default=0):.1f} s at most. Good ones were blamed {len(blamed)} times, "
         f"{len(in_clench)} of them in one of the {len(clenches)} clenches. "
         f"{len(result.troubles)} troubles stood at the end. "
         f"Output was withheld for {result.content['withheld_share']:.1%} of the time."
@@ -263,7 +260,7 @@ def endure_troubles(folder: Path, hours: float) -> bool:
         result = ParadigmRun(request, NoScreen(), stack).play()
     checks = [
         check_samples(result, senders[0]),
-        check_telling(result, senders[0].history, load_model(model).channels),
+        check_telling(result, senders[0].history),
         check_decisions(result, model),
     ]
     return all(checks)

@@ -7,10 +7,12 @@ import os
 import signal
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from multiprocessing.connection import Connection
 from typing import Any, Generic, TypeVar
 
 from bci_app.crashes import how_it_ended, watch_for_crashes
+from bci_app.crashes.stopping import interrupt_on_termination
 from bci_app.notices import error_message, forward_notices
 from drivers.errors import UserError
 
@@ -54,6 +56,7 @@ def _work(
     def send_progress(done: float, total: float) -> None:
         pipe.send(("progress", done / total))
 
+    interrupt_on_termination()  # so that the work removes its drafts
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle
     watch_for_crashes()
     if gives_way:
@@ -65,6 +68,9 @@ def _work(
         pipe.send(("result", result))
     except Exception as error:
         pipe.send(("error", error_message(error)))
+    except KeyboardInterrupt:
+        with suppress(OSError):  # the parent may have gone first
+            pipe.send(("error", "The background process was told to end before it had finished."))
 
 
 class Worker(Generic[Result]):

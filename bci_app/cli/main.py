@@ -3,7 +3,6 @@
 import glob
 import logging
 import os
-import signal
 import sys
 from typing import Any
 
@@ -26,6 +25,7 @@ from bci_app.cli import (
 )
 from bci_app.cli.terminal import notices_on_terminal
 from bci_app.crashes import watch_for_crashes
+from bci_app.crashes.stopping import interrupt_on_termination
 from bci_app.gui.application import application
 from bci_app.notices import error_message
 from bci_app.release import VERSION
@@ -115,9 +115,7 @@ def main() -> None:
     # Before NumPy loads: idle BLAS threads spin, and take the processor from the loop.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
-    # Being told to terminate closes the recording as Ctrl-C does.
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, signal.default_int_handler)
+    interrupt_on_termination()
     for output in (sys.stdout, sys.stderr):
         if hasattr(output, "reconfigure"):
             output.reconfigure(errors="replace", line_buffering=True)

@@ -12,6 +12,7 @@ from collections.abc import Callable
 from queue import SimpleQueue
 
 from bci_app.live.signal_log import SignalLog
+from bci_app.live.standstill import Standstill
 from calibration.decisions import Decision
 from calibration.online.engine import SKIP, Engine
 from drivers.clock import Clock
@@ -32,6 +33,7 @@ class DecoderStage:
     """`mark` puts a marker of this stage's own into the loop, which hands it to `add_marker`.
 
     `send_out` gets decisions as soon as they are made, and `on_decision` after the bookkeeping.
+    `on_idle` is called when there is nothing left to do.
     """
 
     def __init__(
@@ -44,6 +46,7 @@ class DecoderStage:
         send_out: Callable[[list[Decision]], None],
         on_decision: Callable[[Decision], None],
         signal_log: SignalLog,
+        standstill: Standstill,
     ) -> None:
         self._engine = engine
         self._reader = RingReader(ring)
@@ -53,6 +56,8 @@ class DecoderStage:
         self._send_out = send_out
         self._on_decision = on_decision
         self._signal_log = signal_log
+        self._standstill = standstill
+        self.on_idle: Callable[[], None] | None = None
         self._second_stream: tuple[RingReader, OnLate] | None = None
 
         self._waiting_markers: deque[Event] = deque()
@@ -96,7 +101,8 @@ class DecoderStage:
         self.busy_since = began
 
         chunk = self._read_samples()
-        self._skip_if_behind(chunk)
+        # Asking marks a standstill, so that its trial is void before the backlog is decoded.
+        self._skip_if_behind(chunk, is_excused=self._standstill.is_recent())
         # Markers and the second stream go first, so that they are not late for this chunk.
         decisions = self._feed_markers()
         self._feed_second_stream()
@@ -113,6 +119,8 @@ class DecoderStage:
             self._step_cost_s = (self._clock.now() - began) / n_steps
         self._engine.finish_step()
         self.busy_since = None
+        if self.on_idle:
+            self.on_idle()
 
     @property
     def is_decodable(self) -> bool:
@@ -137,7 +145,7 @@ class DecoderStage:
             self._reached_s = float(chunk.times[-1]) - self._start
         return chunk
 
-    def _skip_if_behind(self, chunk: Chunk) -> None:
+    def _skip_if_behind(self, chunk: Chunk, is_excused: bool) -> None:
         """A slow decoder leaves steps out, or its feedback would lag further and further.
 
         The engine is told by a marker, so that a replay skips the same steps.
@@ -148,11 +156,11 @@ class DecoderStage:
         n_steps = 1 + skippable_s / self._engine.step_s
         if n_steps * self._step_cost_s <= _MAX_BACKLOG_S:
             return
-        if not self._has_skipped:
+        if not self._has_skipped and not is_excused:
+            self._has_skipped = True
             log.warning(
                 "The decoder cannot keep up, and skips steps. Train it with a larger step_s."
             )
-        self._has_skipped = True
         self._mark(Event(float(chunk.times[0]), Marker(SKIP, f"{skippable_s:.4f}")))
 
     def _feed_markers(self) -> list[Decision]:

@@ -1,8 +1,11 @@
-"""In a run without a model, the judge watches the electrodes, so that a calibration is not lost."""
+"""Watches the electrodes that no decoder does: all in a calibration, and else the unused ones."""
 
 import logging
 import threading
 from collections import deque
+from collections.abc import Collection
+from contextlib import suppress
+from queue import Empty, SimpleQueue
 
 from bci_app.live.queues import drain
 from bci_app.live.signal_log import SignalLog
@@ -17,10 +20,20 @@ _INTERVAL_S = 0.2
 
 
 class ElectrodeStage:
-    """It only tells: nothing is repaired or withheld, and the run does not wait for it."""
+    """It only tells: nothing is repaired or withheld, and the run does not wait for it.
 
-    def __init__(self, info: StreamInfo, ring: RingBuffer, signal_log: SignalLog) -> None:
-        self._monitor = QualityMonitor(info)
+    Beside a decoder, it tells only of the `unused` channels, and works in the decoder's lulls.
+    """
+
+    def __init__(
+        self,
+        info: StreamInfo,
+        ring: RingBuffer,
+        signal_log: SignalLog,
+        unused: Collection[str] | None = None,
+    ) -> None:
+        self._monitor = QualityMonitor(info, unused)
+        self._lulls = None if unused is None else SimpleQueue[None]()
         self._reader = RingReader(ring)
         self._signal_log = signal_log
         self._waiting_markers: deque[Event] = deque()
@@ -30,8 +43,17 @@ class ElectrodeStage:
         """From any thread."""
         self._waiting_markers.append(event)
 
+    def note_lull(self) -> None:
+        """The decoder has finished a pass, so now is the time that delays it least."""
+        if self._lulls and self._lulls.empty():
+            self._lulls.put(None)
+
     def run(self, stopping: threading.Event) -> None:
         while not stopping.wait(_INTERVAL_S):
+            if self._lulls:
+                with suppress(Empty):
+                    self._lulls.get_nowait()  # that one is over
+                    self._lulls.get(timeout=_INTERVAL_S)
             self.check()
 
     def check(self) -> None:
@@ -41,7 +63,7 @@ class ElectrodeStage:
             return
         try:
             self._judge_new_samples(markers)
-        except Exception as error:  # the calibration matters more than this check
+        except Exception as error:  # the run matters more than this check
             log.warning("The electrodes are no longer checked (%r). Recording goes on.", error)
             self._has_failed = True
         for event in self._monitor.take_quality_events():

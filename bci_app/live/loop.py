@@ -23,14 +23,17 @@ from bci_app.live.electrode_stage import ElectrodeStage
 from bci_app.live.marker_watch import MarkerWatch
 from bci_app.live.queues import drain
 from bci_app.live.recorder import Recorder
+from bci_app.live.recording_place import RecordingPlace
 from bci_app.live.renaming import LiveRenaming
 from bci_app.live.signal_log import SignalLog
 from bci_app.live.stages import Stages
+from bci_app.live.standstill import Standstill
 from bci_app.live.watchdog import Watchdog
 from calibration.decisions import Decision
 from calibration.decoders import DECODERS
 from calibration.model import Model
 from calibration.online.engine import Engine
+from calibration.online.monitor import unused_electrodes
 from calibration.quality.events import QualityEvent
 from drivers.acquisition import Acquisition
 from drivers.clock import Clock, VirtualClock
@@ -79,13 +82,16 @@ class Loop:
             for source in sources
         ]
         self.primary = self.acquisitions[0]
+        self._standstill = Standstill(clock, self.mark)
+        for source in sources:
+            if source.timeline:
+                source.timeline.excuse_sender(self._standstill.is_recent)
         self.signal_log = SignalLog()
         self.signal_log.on_event = self._record_quality_event
         self._electrodes: ElectrodeStage | None = None
         self._decoder: DecoderStage | None = self._connect_decoder(model) if model else None
         self._recorder: Recorder | None = None
-        self.recording: Path | None = None
-        self._watchdog = Watchdog(self.acquisitions, self._decoder, clock)
+        self._watchdog = Watchdog(self.acquisitions, self._decoder, clock, self._standstill)
         self._stages = Stages()
         # Set if the run depends on the sources' markers.
         self.marker_watch: MarkerWatch | None = None
@@ -121,7 +127,12 @@ class Loop:
             send_out=self._send_out,
             on_decision=self._on_decision,
             signal_log=self.signal_log,
+            standstill=self._standstill,
         )
+        if unused := unused_electrodes(model, source.info):
+            ring = self.primary.ring
+            self._electrodes = ElectrodeStage(source.info, ring, self.signal_log, unused)
+            decoder.on_idle = self._electrodes.note_lull
         if source.info.rate == model.rate:
             source.note_step(round(engine.step_s * model.rate))
         if engine.second is not None:
@@ -132,10 +143,13 @@ class Loop:
 
     # Starting and stopping.
 
-    def record(self, path: Path, run: Mapping[str, Any], overwrite: bool = False) -> None:
+    def record(
+        self, place: Path | RecordingPlace, run: Mapping[str, Any], overwrite: bool = False
+    ) -> None:
         """Records to an XDF file, with `run` as its description. Call it before `begin`."""
-        self._recorder = Recorder(path, run, self.acquisitions, self.mark, overwrite)
-        self.recording = path
+        if isinstance(place, Path):
+            place = RecordingPlace(place)
+        self._recorder = Recorder(place, run, self.acquisitions, self.mark, overwrite)
 
     def check_electrodes(self) -> None:
         """Without a model, has failing electrodes noticed all the same. Call it before `begin`."""
@@ -185,6 +199,7 @@ class Loop:
             self._stages.start(_DECODER, self._decoder.run)
         if self._electrodes:
             self._stages.start("Checking the electrodes", self._electrodes.run)
+        self._stages.start("Watching for sleep", self._standstill.run)
         if self._recorder:
             self._stages.start(_RECORDING, self._recorder.keep_writing, must_finish=True)
             self._stages.start(_RECORDING, self._recorder.keep_syncing, must_finish=True)
@@ -213,6 +228,11 @@ class Loop:
     def failure(self) -> str | None:
         """Which stage has failed and why, if one has."""
         return self._stages.failure
+
+    @property
+    def recording(self) -> Path | None:
+        """Where the recording is by now: it may be moved or removed during a run."""
+        return self._recorder.place.path if self._recorder else None
 
     @property
     def n_samples(self) -> int:

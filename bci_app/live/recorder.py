@@ -5,14 +5,17 @@ import math
 import threading
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from bci_app.live import scene_track
 from bci_app.live.queues import drain
+from bci_app.live.recording_place import RecordingPlace
 from calibration.decisions import COLUMNS
 from drivers.acquisition import Acquisition
+from drivers.disk.atomic import errors_naming
+from drivers.errors import UserError
 from drivers.files import xdf_format as xdf
 from drivers.files.xdf_writer import XdfWriter
 from drivers.markers import Event, Marker
@@ -54,18 +57,15 @@ class Recorder:
 
     def __init__(
         self,
-        path: Path,
+        place: RecordingPlace,
         run: Mapping[str, Any],
         acquisitions: Sequence[Acquisition],
         mark: Callable[[Event], None],
         overwrite: bool = False,
     ) -> None:
         self._mark = mark
-        self._writer = XdfWriter(path, run, overwrite)
+        self.place = place
         self._signals: list[_Signal] = []
-        for acquisition in acquisitions:
-            stream_id = self._writer.add_signal(acquisition.source.info)
-            self._signals.append(_Signal(stream_id, acquisition, RingReader(acquisition.ring)))
         self._text_ids: dict[str, int] = {}
         self._queues = {name: deque[tuple[float, Sequence[str]]]() for name in _TEXT_STREAMS}
         self._scenes: deque[tuple[float, Scene]] = deque()
@@ -73,7 +73,27 @@ class Recorder:
         self._last_sample_time = -math.inf
         self._n_flushes = 0
         self.n_lost = 0
-        self._writer.flush()
+        with errors_naming(place.path):
+            self._writer = XdfWriter(place.path, run, overwrite)
+        try:
+            self._write_headers(acquisitions)
+        except UserError:
+            self._discard()
+            raise
+
+    def _write_headers(self, acquisitions: Sequence[Acquisition]) -> None:
+        with errors_naming(self.place.path):
+            for acquisition in acquisitions:
+                stream_id = self._writer.add_signal(acquisition.source.info)
+                self._signals.append(_Signal(stream_id, acquisition, RingReader(acquisition.ring)))
+            self._writer.flush()
+
+    def _discard(self) -> None:
+        """Removes a file that could not even be begun."""
+        with suppress(OSError):
+            self._writer.close()
+        if self.place.path.is_file():
+            self.place.path.unlink()
 
     def add_row(self, stream: str, time: float, *texts: str) -> None:
         """Queues a row of one of the text streams. From any thread."""
@@ -99,6 +119,11 @@ class Recorder:
 
     def write(self) -> None:
         """Hands all that has arrived to the operating system."""
+        self.place.keep(self._writer)
+        with errors_naming(self.place.path):
+            self._write_streams()
+
+    def _write_streams(self) -> None:
         for signal in self._signals:
             self._write_signal(signal)
             self._write_held(signal)
@@ -150,11 +175,13 @@ class Recorder:
     def keep_syncing(self, stopping: threading.Event) -> None:
         """Apart from writing, because a busy disk can take seconds to answer."""
         while not stopping.wait(_SYNC_INTERVAL_S):
-            self._writer.sync()
+            with errors_naming(self.place.path):
+                self._writer.sync()
 
     def close(self) -> None:
         try:
             self._encode_scenes(math.inf)
             self.write()
         finally:
-            self._writer.close()
+            with errors_naming(self.place.path):
+                self._writer.close()

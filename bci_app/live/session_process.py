@@ -19,6 +19,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bci_app.crashes import watch_for_crashes
+from bci_app.crashes.stopping import interrupt_on_termination, when_terminal_closes
 from bci_app.live.queues import drain
 from bci_app.live.relayed_keys import RelayedKeys
 from bci_app.notices import Notice, error_message, forward_whole_notices
@@ -122,8 +123,11 @@ class _Server:
         self._latency_s: float | None = None
 
     def serve(self) -> None:
+        interrupt_on_termination()
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the console to handle
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        # The console sends "stop" then too, and an interrupt could hit the closing of the run.
+        # On a thread, as the interrupted one may hold the locks that it takes.
+        when_terminal_closes(lambda: threading.Thread(target=self._quit).start())
         forward_whole_notices(self._outbox.append)
         for work in (self._listen, self._report):
             threading.Thread(target=work, daemon=True).start()
@@ -137,6 +141,10 @@ class _Server:
             except Exception as error:
                 self._outbox.append(Notice(logging.DEBUG, traceback.format_exc()))
                 self._outbox.append(Ended(order, error=error_message(error)))
+
+    def _quit(self) -> None:
+        self._handle(("stop",))
+        self._orders.put(None)
 
     def _carry_out(self, order: Watch | Perform) -> "RunResult | None":
         try:

@@ -1,9 +1,10 @@
 """What the judge of signal quality has told during one run or replay.
 
-The decoder's thread writes it. The screen's thread and the console's reporter read it.
+The decoder's thread and the electrodes' write it. The screen's and the console's reporter read it.
 """
 
 import logging
+import threading
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict
 from typing import Any, Protocol
@@ -47,6 +48,7 @@ class SignalLog:
         self._withheld_s = 0.0
         self._withheld_spans: list[tuple[float, float]] = []
         self._standing: dict[tuple[str, str], QualityEvent] = {}  # by kind and channel
+        self._adding = threading.Lock()
 
     def note_marker(self, time: float, marker: Marker) -> None:
         self._stuck.note_marker(time, marker)
@@ -64,8 +66,9 @@ class SignalLog:
             self.add(event)
 
     def add(self, event: QualityEvent) -> None:
-        self.events.append(event)
-        self._update_standing(event)
+        with self._adding:
+            self.events.append(event)
+            self._update_standing(event)
         if self.on_event:
             self.on_event(event)
 

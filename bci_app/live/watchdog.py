@@ -4,6 +4,7 @@ import logging
 from collections.abc import Sequence
 
 from bci_app.live.decoder_stage import DecoderStage
+from bci_app.live.standstill import Standstill
 from bci_app.notices import of_condition
 from drivers.acquisition import Acquisition
 from drivers.clock import Clock
@@ -23,11 +24,16 @@ def is_silent(acquisition: Acquisition, now: float) -> bool:
 
 class Watchdog:
     def __init__(
-        self, acquisitions: Sequence[Acquisition], decoder: DecoderStage | None, clock: Clock
+        self,
+        acquisitions: Sequence[Acquisition],
+        decoder: DecoderStage | None,
+        clock: Clock,
+        standstill: Standstill,
     ) -> None:
         self._acquisitions = acquisitions
         self._decoder = decoder
         self._clock = clock
+        self._standstill = standstill
         self._active_warnings: set[str] = set()
         self._settled_at = float("-inf")
         self._went_on_at = clock.now()  # when there last was no reason to wait
@@ -52,6 +58,9 @@ class Watchdog:
         Any source that stops is reported, but only the first one and the decoder hold the run up.
         """
         now = self._clock.now()
+        self._standstill.beat()
+        if self._standstill.is_recent():  # neither the sources nor the decoder are to blame
+            return "no_signal"
         silent = [self._check_source(acquisition, now) for acquisition in self._acquisitions]
         stalled = self._check_decoder(now)
         if silent[0] or now < self._settled_at:

@@ -70,8 +70,12 @@ def _fault_of(name: str) -> str:
     return "it begins or ends with a dot or a hyphen"
 
 
+def json_text(content: Mapping[str, Any]) -> str:
+    return json.dumps({"format": FORMAT, **content}, indent=1) + "\n"
+
+
 def write_json(path: Path, content: Mapping[str, Any]) -> None:
-    write_whole(path, json.dumps({"format": FORMAT, **content}, indent=1) + "\n")
+    write_whole(path, json_text(content))
 
 
 def read_json(path: Path) -> dict[str, Any]:

@@ -59,3 +59,7 @@ class QualityEvent:
 def fault_sentence(fault: Fault, channels: tuple[str, ...]) -> str:
     """Without its full stop."""
     return FAULT_WORDS[fault].format(listed(channels))
+
+
+def recovery_sentence(channels: tuple[str, ...]) -> str:
+    return f"The signal of {listed(channels)} is good again."

@@ -14,7 +14,15 @@ import numpy as np
 
 from calibration.decoder import BandName, BlockQuality
 from calibration.quality.bands import BANDS, guessed_covariance
-from calibration.quality.events import BAD, FAULT_ADVICE, GOOD, Fault, QualityEvent, fault_sentence
+from calibration.quality.events import (
+    BAD,
+    FAULT_ADVICE,
+    GOOD,
+    Fault,
+    QualityEvent,
+    fault_sentence,
+    recovery_sentence,
+)
 from calibration.quality.log import QualityLog
 from calibration.quality.outlook import Outlook
 from calibration.quality.repair import ChannelRepair
@@ -317,7 +325,7 @@ class Judge:
             self._past |= {channel: self._troubles.pop(channel) for channel in recovered}
             self._leave_out_troubled()
             names = self._names(recovered)
-            what = f"The signal of {listed(names)} is good again."
+            what = recovery_sentence(names)
             self.log.add(QualityEvent(self.time, "restored", what, channels=names))
 
     def _names(self, channels: Sequence[int]) -> tuple[str, ...]:

@@ -11,6 +11,7 @@ from pydantic import Field
 from pylsl.util import LostError
 from pylsl.util import TimeoutError as LslTimeout
 
+from drivers import clock as clocks
 from drivers.clock import Clock
 from drivers.devices.lsl_markers import (
     RESOLVE_S,
@@ -92,6 +93,7 @@ class _Connection:
         self.candidate = candidate(found)
         self.host = found.hostname()
         self.lost = False
+        self.has_stale_offset = False
         self._max_pull = max(round(rate), 32)
         self._n_whole_blocks = 0  # pulls in a row that brought just what was wanted
 
@@ -148,6 +150,8 @@ class LslSource(Source):
         self._waiting_markers: list[ReceivedMarker] = []
         self._block_size = 1
         self._n_given = 0
+        self._uncounted_s = clocks.elapsed_s() - clock.now()
+        self._slept_s = 0.0  # the last sleep of this computer that the clock did not count
 
     def note_step(self, n_samples: int) -> None:
         self._block_size = n_samples
@@ -166,6 +170,11 @@ class LslSource(Source):
         signal = self._connection.signal
         values, stamps = self._pull(timeout)
         now = self._clock.now()
+        if self._has_slept(now):
+            # Another computer's clock went on, so its stamps would lie in our future for good.
+            self._connection.lost = True
+            self._connection.has_stale_offset = True
+            values, stamps = values[:0], stamps[:0]
         if len(stamps):
             self._last_heard = now
             self._n_given += len(stamps)
@@ -180,6 +189,20 @@ class LslSource(Source):
         self._held_stamps.note(stamps, chunk.times, self.timeline.stepped)
         return chunk, events + self._marker_events(now)
 
+    def _has_slept(self, now: float) -> bool:
+        """Whether this computer has slept since the last call, while its clock stood still."""
+        uncounted_s = clocks.elapsed_s() - now
+        if uncounted_s - self._uncounted_s > clocks.STANDSTILL_S / 2:
+            uncounted_s = (
+                clocks.elapsed_s() - self._clock.now()
+            )  # or it was stopped between the two
+        slept_s = uncounted_s - self._uncounted_s
+        self._uncounted_s = uncounted_s
+        if slept_s <= clocks.STANDSTILL_S / 2:
+            return False
+        self._slept_s = slept_s
+        return True
+
     def _triggers(self, signal: SignalStream, values: Array) -> list[Event]:
         """Each has its sample's position for a time, as that sample's may not be known yet."""
         first = self._n_given - len(values)
@@ -190,6 +213,8 @@ class LslSource(Source):
         """The marker streams' markers, but for those that wait with a sample that is held back."""
         markers = self._waiting_markers + self._markers.take()
         self._waiting_markers = []
+        if self._connection.has_stale_offset:
+            return []  # their samples are lost
         events = []
         for received in markers:
             if self._held_stamps.must_wait(received.stamp, now - received.arrival):
@@ -198,10 +223,16 @@ class LslSource(Source):
             at = self._held_stamps.time_of(received.stamp)
             if at is None:
                 at = self.timeline.marker_time(
-                    received.stamp, received.arrival, received.offset, received.stream
+                    received.stamp, received.arrival, self._offset_of(received), received.stream
                 )
             events.append(Event(at, received.marker, former=received.former))
         return events
+
+    def _offset_of(self, received: ReceivedMarker) -> float:
+        """For some seconds after a sleep, LSL still gives the offset from before it."""
+        ahead_s = received.stamp + received.offset - received.arrival
+        is_stale = abs(ahead_s - self._slept_s) < self._slept_s / 2
+        return received.offset - self._slept_s if is_stale else received.offset
 
     def marker_origins(self) -> str:
         channels = self._connection.signal.trigger_channels
@@ -209,6 +240,8 @@ class LslSource(Source):
         return watched + self._markers.origins()
 
     def _pull(self, timeout: float) -> Chunk:
+        if self._connection.lost:
+            return Chunk.empty(self.info)
         n_to_fill_block = self._block_size - self._n_given % self._block_size
         try:
             # Before the wait, so that it adds nothing to the latency.
@@ -238,6 +271,8 @@ class LslSource(Source):
                 )
             new.inlet.open_stream(_CONNECT_S)
             if not old.has_revived():
+                if old.has_stale_offset:
+                    self._markers.take()  # those sent during the sleep
                 self._connection = new
                 self._last_heard = self._clock.now()
                 self.timeline.restart()

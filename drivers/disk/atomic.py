@@ -1,6 +1,8 @@
 """Files that appear whole or not at all."""
 
+import errno
 import os
+import re
 import time
 import uuid
 from collections.abc import Iterable, Iterator
@@ -13,6 +15,7 @@ from drivers.errors import UserError
 
 _IS_WINDOWS = os.name == "nt"
 _REPLACE_WAITS_S = (0.01, 0.05, 0.2)
+_DRAFT = re.compile(r"\.[0-9a-f]{32}\.(part|old)")
 
 
 def _exists_error(path: Path) -> UserError:
@@ -59,13 +62,13 @@ def check_output(path: Path, overwrite: bool = False) -> None:
     _prepare(path, overwrite)
     check_writable(path.parent)
     if _IS_WINDOWS and path.is_file():
-        with _errors_naming(path):
+        with errors_naming(path):
             path.open("r+b").close()  # fails while a program such as Excel has it open
 
 
 def _prepare(path: Path, overwrite: bool) -> None:
     check_path(path)
-    with _errors_naming(path):
+    with errors_naming(path):
         if path.is_dir():
             raise UserError(f"{path} is a folder. Name a file.")
         if path.exists() and not overwrite:
@@ -77,12 +80,14 @@ def _prepare(path: Path, overwrite: bool) -> None:
 
 
 @contextmanager
-def _errors_naming(path: Path) -> Iterator[None]:
+def errors_naming(path: Path) -> Iterator[None]:
     """Words the system's errors for the user's file; they would name the draft."""
     try:
         yield
     except OSError as error:
         cure = "Choose another folder."
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            cure = "The disk is full: free some space, or choose a folder on another."
         with suppress(OSError):
             if isinstance(error, PermissionError) and path.is_file():
                 cure = "Close any program that has it open, and check that you may change it."
@@ -93,12 +98,17 @@ def _draft_in(folder: Path) -> Path:
     return folder / f".{uuid.uuid4().hex}.part"
 
 
+def is_draft(name: str) -> bool:
+    """Whether a file or folder is unfinished, or was being replaced. A kill can leave such."""
+    return bool(_DRAFT.fullmatch(name))
+
+
 def write_whole(path: Path, content: bytes | str | Iterable[str], overwrite: bool = False) -> None:
     """Writes a draft beside `path`, and gives it that name only once it is on the disk."""
     _prepare(path, overwrite)
     draft = _draft_in(path.parent)
     try:
-        with _errors_naming(path):
+        with errors_naming(path):
             with _drafting(draft, None if overwrite else path) as file:
                 pieces = [content] if isinstance(content, bytes | str) else content
                 for piece in pieces:

@@ -6,6 +6,7 @@ from pathlib import Path
 from pkgutil import resolve_name
 
 from drivers.channels.montages import with_montage
+from drivers.disk.atomic import is_draft
 from drivers.disk.text import require_file
 from drivers.errors import UserError, listed
 from drivers.files import bids
@@ -54,7 +55,12 @@ def recordings_in(path: Path) -> list[Path]:
     if not is_folder_of_recordings(path):
         return [path]
     folders = bids.subject_folders(path) if bids.is_data_set(path) else [path]
-    entries = sorted(entry for folder in folders for entry in folder.rglob("*"))
+    entries = sorted(
+        entry
+        for folder in folders
+        for entry in folder.rglob("*")
+        if not any(map(is_draft, entry.relative_to(folder).parts))
+    )
     if links := [entry.name for entry in entries if _links_out_of(path, entry)]:
         log.warning(
             "Passed over in %s, unless named one by one, are the links to other folders: %s.",

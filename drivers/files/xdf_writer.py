@@ -2,12 +2,16 @@
 
 import json
 import os
+import shutil
 import struct
+import sys
+import threading
 from collections import deque
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 import numpy as np
@@ -51,6 +55,17 @@ def _rows(chunk: Chunk) -> Array:
     return rows
 
 
+def _name_of(descriptor: int) -> Path | None:
+    """What the system calls an open file now. Windows lets nobody move one."""
+    if sys.platform == "darwin":
+        import fcntl
+
+        name = fcntl.fcntl(descriptor, fcntl.F_GETPATH, bytes(1024))
+        return Path(os.fsdecode(name.partition(b"\0")[0]))
+    link = Path(f"/proc/self/fd/{descriptor}")
+    return link.readlink() if link.is_symlink() else None
+
+
 @dataclass
 class _Footer:
     """What a stream's footer will say: its first and last time, and its number of samples."""
@@ -66,7 +81,10 @@ class XdfWriter:
     """For use by one thread. Times are on our clock already, so all clock offsets are zero."""
 
     def __init__(self, path: Path, run: Mapping[str, Any], overwrite: bool = False) -> None:
-        self._file = path.open("wb" if overwrite else "xb")
+        self._file: BinaryIO = path.open("w+b" if overwrite else "x+b")
+        self._syncing = threading.Lock()
+        self._has_identity = True
+        self._has_identity = self.is_at(path)  # some network drives give an open file another
         self._footers: list[_Footer] = []
         self._file.write(MAGIC)
         about = json.dumps({"format": RUN_FORMAT, **run})
@@ -195,7 +213,56 @@ class XdfWriter:
 
     def sync(self) -> None:
         """Waits for the disk: from here on it survives a power cut. Any thread may call this."""
-        os.fsync(self._file.fileno())
+        with self._syncing:
+            os.fsync(self._file.fileno())
+
+    def is_at(self, path: Path) -> bool:
+        """Whether `path` leads to this file, as far as can be told."""
+        try:
+            there = path.stat()
+            return not self._has_identity or os.path.samestat(there, os.fstat(self._file.fileno()))
+        except (FileNotFoundError, NotADirectoryError):
+            return False
+        except OSError:
+            return True
+
+    def whereabouts(self) -> Path | None:
+        """The file's present name; None if it was removed."""
+        with suppress(OSError):
+            path = _name_of(self._file.fileno())
+            if path and path.is_file() and self.is_at(path):
+                return path
+        return None
+
+    def continue_at(self, path: Path) -> None:
+        """Goes on in a new file that holds all that was written, even if the old one is removed."""
+        self.flush()
+        try:
+            # A second name leaves no unfinished copy behind where the file was moved to.
+            os.link(self.whereabouts() or "", path)
+            file: BinaryIO = path.open("r+b")
+        except OSError:
+            file = self._copy_to(path)
+        file.seek(0, os.SEEK_END)
+        with self._syncing:
+            self._file, old = file, self._file
+        with suppress(OSError):
+            old.close()
+
+    def _copy_to(self, path: Path) -> BinaryIO:
+        file = path.open("x+b")
+        try:
+            self._file.seek(0)
+            shutil.copyfileobj(self._file, file)
+            file.flush()
+        except OSError:
+            with suppress(OSError):
+                file.close()
+            path.unlink()
+            raise
+        finally:
+            self._file.seek(0, os.SEEK_END)
+        return file
 
     def close(self) -> None:
         with self._file:

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections.abc import Callable
 
 log = logging.getLogger(__name__)
 
@@ -41,9 +42,11 @@ class Notices:
         self._learning_until = math.inf
         self._usual_silence_s = 0.0
         self._stall_s = 0.0  # the longest since the sender was last on time
+        self.were_we_late: Callable[[], bool] = lambda: False
 
     def tell(self, message: str, *values: object) -> None:
-        log.warning(message, self._name, *values)
+        if not (message in (IN_DOUBT, CAUGHT_UP) and self.were_we_late()):
+            log.warning(message, self._name, *values)
 
     def tell_once(self, message: str, *values: object) -> None:
         if message not in self._told_at:

@@ -7,7 +7,7 @@ be taken back.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -69,6 +69,10 @@ class Timeline:
     def stepped(self) -> float:
         """How far the sender's clock has stepped in all, in seconds."""
         return self._stamps.stepped
+
+    def excuse_sender(self, were_we_late: Callable[[], bool]) -> None:
+        """The sender is not said to be late while this program itself has just stood still."""
+        self._notices.were_we_late = were_we_late
 
     def stop_holding(self) -> None:
         """No more evidence will come, so `place` gives out all that it has from now on."""
