@@ -52,6 +52,19 @@ def is_free_run(about: Mapping[str, Any], result: Mapping[str, Any]) -> bool:
     return "typed" in results and "text" not in results
 
 
+def _free_targets(markers: Sequence[Marker]) -> list[bool]:
+    """For each `target`, whether it is unknown.
+
+    A lone `?` among known targets is the question mark, if the keyboard has one.
+    """
+    unknown = [marker.value in (UNKNOWN, "") for marker in markers if marker.kind == "target"]
+    shown = (marker.value.split() for marker in markers if marker.kind in _SELECTING_KINDS)
+    if all(unknown) or not any(unknown) or not any(UNKNOWN in symbols for symbols in shown):
+        return unknown
+    padded = [False, *unknown, False]
+    return [is_unknown and (padded[i] or padded[i + 2]) for i, is_unknown in enumerate(unknown)]
+
+
 def _free_events(recording: "Recording") -> list[bool]:
     """For each event, whether it belongs to a selection whose target nobody prescribed."""
     markers = [event.marker for event in recording.events]
@@ -63,10 +76,11 @@ def _free_events(recording: "Recording") -> list[bool]:
     # Another program's speller may flash without marking its selections.
     is_unlabelled = kinds.isdisjoint(("target", "stimulus")) and "paradigm" not in recording.run
     is_free = is_unlabelled and not kinds.isdisjoint(_SELECTING_KINDS)
+    free_targets = iter(_free_targets(markers))
     found = []
     for marker in markers:
         if marker.kind == "target":
-            is_free = marker.value in (UNKNOWN, "")
+            is_free = next(free_targets)
         found.append(is_free)
     return found
 

@@ -133,6 +133,7 @@ def test_known_targets_beside_free_ones_are_scored_alone(lab, report, tmp_path):
         (["flash/A B"], {}, True),
         (["flash/A B", "target/A", "flash/A B"], {}, False),  # begun in mid-selection
         (["flash/A B", "stimulus/target"], {}, False),
+        (["target/?", "flash/A ?"], {}, True),
         (["cue/?"], {}, False),
         (["target/?"], {"text": "WHY?"}, False),
         ([], {"text": " "}, True),
@@ -146,6 +147,13 @@ def test_what_counts_as_free_text(lab, markers, about, is_free):
         read_recording(lab.calibration("cvep").recording), events=events, run=header
     )
     assert holds_free_text(recording) == is_all_free_text(recording) == is_free
+
+
+def test_a_question_mark_that_was_copied_is_no_free_text(data):
+    recording = read_recording(data / "formats" / "eeg3_2.dat")
+    assert "target/?" in recording.marker_counts() and not holds_free_text(recording)
+    another = Event(recording.seconds, Marker("target", "?"))
+    assert holds_free_text(replace(recording, events=(*recording.events, another)))
 
 
 def test_flashes_of_our_other_paradigms_are_no_text(lab):
