@@ -279,6 +279,7 @@ def open_console() -> None:
             time.sleep(1)
             if console.poll() is not None:
                 raise StepFailed(f"the console ended with code {console.returncode}")
+        print("The console is killed now, which it may report.", flush=True)
 
 
 def check_doctor(_: Sequence[str]) -> None:
