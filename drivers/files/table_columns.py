@@ -30,6 +30,8 @@ class ColumnLayout:
     former_names: dict[int, str] = field(default_factory=dict)  # of signals, in earlier releases
     markers: list[int] = field(default_factory=list)  # each change is a marker
     words: list[int] = field(default_factory=list)  # the same, if they look like classes
+    triggers: list[int] = field(default_factory=list)  # trigger inputs that are no signals
+    held_codes: list[int] = field(default_factory=list)  # a headset's marker, until its next
     events: int | None = None  # each filled cell is a marker, and its row need not be a sample
     stimulations: int | None = None  # the first of OpenViBE's codes, dates and durations
     time: int | None = None
@@ -95,10 +97,11 @@ def by_header(table: TextTable, unit: str) -> ColumnLayout:
         if _MARKER.fullmatch(name):
             layout.markers.append(i)
         elif _TIME.fullmatch(name):
-            if layout.time is None and is_number(cell):
+            usual_cells = (cell, *table.example[i : i + 1])  # the first may be damaged
+            if layout.time is None and any(map(is_number, usual_cells)):
                 layout.time = i
                 layout.time_unit = own_unit.lower()
-            elif DATE_AND_TIME.match(cell):
+            elif any(map(DATE_AND_TIME.match, usual_cells)):
                 dated.append(i)
         elif _COUNTER.fullmatch(name) or _UNUSED.fullmatch(name) or _CLOCK_TIME.match(cell):
             continue

@@ -1,11 +1,10 @@
 """The tables of the programs that we know, and which of them a table is from."""
 
 import re
-from contextlib import suppress
-from typing import Any
 
 from drivers.errors import UserError
-from drivers.files.table_columns import ColumnLayout, by_header, is_unix_time, unnamed
+from drivers.files.table_brainflow import brainflow_layout
+from drivers.files.table_columns import ColumnLayout, by_header, unnamed
 from drivers.files.table_text import EVENTS_HEADING, TextTable, is_number, to_float
 
 _RATE = re.compile(
@@ -30,7 +29,7 @@ def layout_of(table: TextTable) -> ColumnLayout:
     elif table.is_openbci:
         layout = _old_openbci(table)
     else:
-        layout = _brainflow(table) or unnamed(table)
+        layout = brainflow_layout(table) or unnamed(table)
     if stated := _RATE.search(table.titles):
         layout.rate = float(stated[1].replace(",", ".")) * (1000 if stated[2] else 1)
     elif stated := _EMOTIV_RATE.search(table.titles):
@@ -149,58 +148,4 @@ def _old_openbci(table: TextTable) -> ColumnLayout:
         for column, axis in enumerate("XYZ", n_channels + 1):
             layout.signals[column] = (f"Acc{axis}", "", "")
     layout.holds_values = True
-    return layout
-
-
-def _fitting_boards(table: TextTable) -> list[dict[str, Any]]:
-    """BrainFlow's descriptions of the EEG boards with this width and this column of Unix time."""
-    from brainflow.board_shim import BoardIds, BoardShim
-    from brainflow.exit_codes import BrainFlowError
-
-    cells = table.example
-    time_columns = [
-        i for i, cell in enumerate(cells) if is_number(cell) and is_unix_time(to_float(cell))
-    ]
-    if not time_columns:
-        return []
-    BoardShim.disable_board_logger()
-    boards = []
-    for board_id in BoardIds:
-        with suppress(BrainFlowError):
-            board = BoardShim.get_board_descr(board_id.value)
-            is_as_wide = board.get("num_rows") == len(cells)
-            if (
-                is_as_wide
-                and board["timestamp_channel"] in time_columns
-                and "eeg_channels" in board
-            ):
-                boards.append(board)
-    return boards
-
-
-def _brainflow(table: TextTable) -> ColumnLayout | None:
-    """BrainFlow writes no header, so the board is recognised by the shape of a row."""
-    boards = _fitting_boards(table)
-    if not boards:
-        return None
-    # Of boards that fit alike, take only what they agree on.
-    if len({(tuple(board["eeg_channels"]), board["timestamp_channel"]) for board in boards}) > 1:
-        raise UserError(
-            f"{table.path} fits several BrainFlow boards. Add a header row that names its columns."
-        )
-    board = boards[0]
-    names = board.get("eeg_names", "").split(",") if len(boards) == 1 else []
-    names += [""] * len(board["eeg_channels"])
-    layout = ColumnLayout()
-    for column, name in zip(board["eeg_channels"], names, strict=False):
-        layout.signals[column] = (name, "uV", "eeg")
-    for kind in ("emg", "eog"):  # most boards list their EEG here too; a Galea has others
-        others = [i for i in board.get(f"{kind}_channels", []) if i not in layout.signals]
-        for number, column in enumerate(others if len(boards) == 1 else [], 1):
-            layout.signals[column] = (f"{kind.upper()}{number}", "uV", kind)
-    for column, axis in zip(board.get("accel_channels", []), "XYZ", strict=False):
-        layout.signals[column] = (f"Acc{axis}", "", "")
-    layout.markers = [board["marker_channel"]]
-    layout.time = board["timestamp_channel"]
-    layout.usual_rates = tuple(float(board["sampling_rate"]) for board in boards)
     return layout

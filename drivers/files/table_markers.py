@@ -21,6 +21,7 @@ _IDLE_HIGH = 0xFF00  # a column that starts here is a port whose upper inputs ar
 _MIN_BLOCK_S = 0.5  # a word that is held for less is a pulse, and says nothing of a trial's length
 _MIN_CHANGES_JUDGED = 200
 _MAX_CHANGES_A_ROW = 0.5
+_DECODED_ROWS = 4096  # at a time
 
 
 class MarkerColumn:
@@ -148,14 +149,35 @@ class TriggerColumn(MarkerColumn):
         super().__init__(table, column)
         mask = BIOSEMI_INPUTS if self._name.lower() == "status" else ALL_BITS
         self._decoder = TriggerDecoder(self._name, mask)
-        self._cell: str | None = None
+        self._levels: list[float] = []
+        self._times: list[float] = []
 
     def feed(self, line: int, cells: list[str], time: float) -> None:
-        if cells[self._column] == self._cell:
-            return
-        self._cell = cells[self._column]
-        level = self._table.number(line, self._cell)
-        self._events += self._decoder.feed(np.array([level]), np.array([time]))
+        # The decoder needs every row: it tells pulses from a signal by the rows between changes.
+        self._levels.append(self._table.number(line, cells[self._column]))
+        self._times.append(time)
+        if len(self._levels) == _DECODED_ROWS:
+            self._decode()
+
+    def events(self, end: float) -> list[Event]:
+        self._decode()
+        return self._events
+
+    def _decode(self) -> None:
+        self._events += self._decoder.feed(np.array(self._levels), np.array(self._times))
+        self._levels.clear()
+        self._times.clear()
+
+
+class HeldCodeColumn(MarkerColumn):
+    """A headset's last marker, as `trigger/CODE`. That of the first row has no known onset."""
+
+    def events(self, end: float) -> list[Event]:
+        changes = [event for event in self._events if event.time > 0]
+        return [Event(event.time, Marker("trigger", str(event.marker))) for event in changes]
+
+    def aliases(self) -> list[Event]:
+        return []
 
 
 class PortColumn(TriggerColumn):
@@ -163,7 +185,7 @@ class PortColumn(TriggerColumn):
 
     def events(self, end: float) -> list[Event]:
         events = []
-        for event in self._events:
+        for event in super().events(end):
             with_idle_inputs = Marker((event.former or event.marker).value)
             events.append(Event(event.time, Marker(event.marker.value), former=with_idle_inputs))
         return events
@@ -198,7 +220,9 @@ def marker_columns(
         level = table.example[i] if i < len(table.example) else ""
         is_port = is_number(level) and _IDLE_HIGH <= to_float(level) <= BIOSEMI_INPUTS
         readers.append(PortColumn(table, i) if is_port else MarkerColumn(table, i))
+    triggers = [*triggers, *layout.triggers]
     readers += [TriggerColumn(table, i) for i in triggers if i not in layout.markers]
+    readers += [HeldCodeColumn(table, i) for i in layout.held_codes]
     readers += [StepColumn(table, i) for i in steps if i not in layout.markers]
     if layout.events is not None:
         readers.append(EventColumn(table, layout.events))

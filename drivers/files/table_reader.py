@@ -20,14 +20,15 @@ from drivers.files.table_sd_card import open_sd_card
 from drivers.files.table_text import TextTable, open_table
 from drivers.files.table_timing import (
     HOLE_S,
+    Timing,
     is_sample,
     n_skipped,
     sample_rows,
     sampling_rate,
-    time_stamp,
+    timed_rows,
     timing,
 )
-from drivers.markers import Event
+from drivers.markers import Event, Marker
 from drivers.streams import Array, Chunk, StreamInfo
 from drivers.timeline import loss_event
 
@@ -80,7 +81,7 @@ class _FirstPass:
 
 
 def _first_pass(
-    table: TextTable, layout: ColumnLayout, info: StreamInfo, time_unit: float | None
+    table: TextTable, layout: ColumnLayout, info: StreamInfo, times: Timing
 ) -> _FirstPass:
     rate = info.rate
     columns = list(layout.signals)
@@ -93,8 +94,8 @@ def _first_pass(
     position = 0  # in samples, counting those that are missing
     n_blank = 0
     count = math.nan
-    stamp = math.nan
-    for line, cells in table.rows(warn=True):
+    due = math.nan  # the next sample's time, if none is lost
+    for line, cells, stamp in timed_rows(table, layout, times, rate):
         if not is_sample(layout, cells):
             for reader in readers:
                 reader.feed(line, cells, position / rate)
@@ -107,13 +108,12 @@ def _first_pass(
             before = count
             count = table.number(line, cells[layout.counter])
             missing = n_skipped(before, count, layout.counter_wrap)
-        if layout.time is not None and time_unit:
-            before = stamp
-            stamp = time_stamp(table, line, cells[layout.time]) * time_unit
-            if stamp - before > slack_s + 1 / rate:
-                missing = (stamp - before) * rate - 1
-            elif before - stamp > slack_s:
-                steps_back.append(line)
+        if stamp - due > slack_s:
+            missing = (stamp - due) * rate
+        elif due - stamp > slack_s + 1 / rate:
+            steps_back.append(line)
+            found.events.append(Event(position / rate, Marker("gap", "pause")))
+        due = (due if math.isnan(stamp) else stamp) + 1 / rate
         if 1 <= missing < 2**31:
             found.holes[found.n_samples] = round(missing)
             position += round(missing)
@@ -127,8 +127,8 @@ def _first_pass(
         found.aliases += reader.aliases()
     if steps_back:
         log.warning(
-            "The time in %s steps back at line %s. The rows are read as one continuous signal, "
-            "which is wrong if they are separate or overlapping epochs.",
+            "The time in %s steps back at line %s. The signal is taken to break there, as "
+            "between epochs.",
             table.path,
             listed(map(str, steps_back), 3),
         )
@@ -155,8 +155,8 @@ def read_table(path: Path, settings: FileSettings) -> Recording:
     table, layout = _open(path)
     if not layout.signals:
         raise UserError(f"{path} has no column with a signal.")
-    time_unit, shown = timing(table, layout)
-    rate = sampling_rate(path, layout, shown, settings.rate_hz)
+    times = timing(table, layout)
+    rate = sampling_rate(path, layout, times, settings.rate_hz)
     described = list(layout.signals.values())
     stretch = _telling_stretch(table, layout)
     info, factors = describe_stream(
@@ -165,7 +165,7 @@ def read_table(path: Path, settings: FileSettings) -> Recording:
     if layout.former_names:
         named = zip(layout.signals, info.channels, strict=True)
         info = replace(info, former_names=tuple(layout.former_names.get(*pair) for pair in named))
-    found = _first_pass(table, layout, info, time_unit)
+    found = _first_pass(table, layout, info, times)
     slow_sensors = [
         i
         for i, kind in enumerate(info.types)

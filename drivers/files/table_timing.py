@@ -5,14 +5,15 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
-from itertools import islice
+from itertools import chain, islice, pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from drivers.errors import UserError
+from drivers.errors import UserError, listed
 from drivers.files.table_columns import DATE_AND_TIME, ColumnLayout, is_unix_time
-from drivers.files.table_text import TextTable
+from drivers.files.table_text import TextTable, is_missing, is_number, to_float
 from drivers.streams import Array
 
 log = logging.getLogger(__name__)
@@ -36,13 +37,19 @@ def sample_rows(table: TextTable, layout: ColumnLayout) -> Iterator[tuple[int, l
     return ((line, cells) for line, cells in table.rows() if is_sample(layout, cells))
 
 
-def time_stamp(table: TextTable, line: int, cell: str) -> float:
-    """A cell of the time column: its number, or a date and time in seconds."""
-    if DATE_AND_TIME.match(cell):
-        with suppress(ValueError):
-            moment = datetime.fromisoformat(cell)
-            return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-    return table.number(line, cell)
+def _time_stamp(cell: str) -> float:
+    """A cell of the time column: its number, or a date and time in seconds; else NaN."""
+    with suppress(ValueError):
+        if not DATE_AND_TIME.match(cell):
+            return to_float(cell) if is_number(cell) else math.nan
+        moment = datetime.fromisoformat(cell)
+        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    return math.nan
+
+
+def _is_stray(before: float, stamp: float, after: float, slack: float = 0.0) -> bool:
+    """Whether a time lies outside its neighbours, although those are in order."""
+    return before <= after and (stamp < before - slack or stamp > after + slack)
 
 
 def _time_unit(stamps: Array, stated: str) -> float | None:
@@ -63,32 +70,74 @@ def _time_unit(stamps: Array, stated: str) -> float | None:
     return 1.0 if mean_step < 0.1 else None
 
 
-def timing(table: TextTable, layout: ColumnLayout) -> tuple[float | None, float | None]:
-    """The seconds in one unit of the time column, and the rate that it shows; None if unknown."""
+class Timing(NamedTuple):
+    """What the first rows' times show."""
+
+    unit: float | None = None  # the seconds in one unit of the time column
+    rate: float | None = None
+    uneven_lines: tuple[int, int] | None = None  # those of the oddest step, if steps are uneven
+
+
+def timing(table: TextTable, layout: ColumnLayout) -> Timing:
     if layout.time is None:
-        return None, None
-    first_rows = islice(sample_rows(table, layout), _FIRST_ROWS)
-    stamps = np.array([time_stamp(table, line, cells[layout.time]) for line, cells in first_rows])
+        return Timing()
+    first_rows = list(islice(sample_rows(table, layout), _FIRST_ROWS))
+    stamps = np.array([_time_stamp(cells[layout.time]) for _, cells in first_rows])
+    for i in range(1, len(stamps) - 1):
+        if _is_stray(*stamps[i - 1 : i + 2]):
+            stamps[i] = (stamps[i - 1] + stamps[i + 1]) / 2
     unit = _time_unit(stamps, layout.time_unit)
-    if unit is None:
-        return None, None
-    steps = np.diff(stamps) * unit
-    steps = steps[np.isfinite(steps)]
-    if len(steps):
-        steps = steps[steps < max(HOLE_S, 2 * np.median(steps))]
-    if not len(steps):
-        return unit, None
-    is_even = np.abs(steps - np.median(steps)).max() < 0.6 * np.median(steps)
+    steps = np.diff(stamps) * (unit or 1)
+    rows = np.flatnonzero(np.isfinite(steps))
+    if len(rows) and unit:
+        rows = rows[steps[rows] < max(HOLE_S, 2 * np.median(steps[rows]))]
+    if not len(rows):
+        return Timing(unit)
+    steps = steps[rows]
+    deviations = np.abs(steps - np.median(steps))
+    is_even = deviations.max() < 0.6 * np.median(steps)
+    oddest = rows[deviations.argmax()]
+    uneven_lines = None if is_even else (first_rows[oddest][0], first_rows[oddest + 1][0])
     # Uneven stamps are good enough only to choose among a known device's rates.
-    if steps.mean() > 0 and (is_even or layout.usual_rates):
-        return unit, float(1 / steps.mean())
-    return unit, None
+    if unit and steps.mean() > 0 and (is_even or layout.usual_rates):
+        return Timing(unit, float(1 / steps.mean()), uneven_lines)
+    return Timing(unit, None, uneven_lines)
 
 
-def sampling_rate(
-    path: Path, layout: ColumnLayout, shown: float | None, given: float | None
-) -> float:
+def timed_rows(
+    table: TextTable, layout: ColumnLayout, times: Timing, rate: float
+) -> Iterator[tuple[int, list[str], float]]:
+    """Each row's line, cells and time in seconds, which is NaN if missing or damaged.
+
+    Warns of damaged times, and of a table that is cut short.
+    """
+    rows = table.rows(warn=True)
+    if layout.time is None or times.unit is None:
+        yield from ((line, cells, math.nan) for line, cells in rows)
+        return
+    slack_s = HOLE_S if times.uneven_lines else 1 / rate
+    stamped = ((line, cells, _time_stamp(cells[layout.time]) * times.unit) for line, cells in rows)
+    damaged = []
+    before = math.nan
+    for (line, cells, stamp), (*_, after) in pairwise(chain(stamped, [(0, [], math.nan)])):
+        if math.isfinite(stamp) and not _is_stray(before, stamp, after, slack_s):
+            before = stamp
+            yield line, cells, stamp
+            continue
+        if not is_missing(cell := cells[layout.time]) and cell.lower() != "nan":
+            damaged.append(f'{line} ("{cell[:30]}")')
+        yield line, cells, math.nan
+    if damaged:
+        log.warning(
+            "%s has a damaged time at line %s. Such a row is timed by its place.",
+            table.path,
+            listed(damaged, 3),
+        )
+
+
+def sampling_rate(path: Path, layout: ColumnLayout, times: Timing, given: float | None) -> float:
     """The rate in Hz: the user's, else the one that the file states, else what its times show."""
+    shown = times.rate
     if shown and layout.usual_rates and shown < _THINNED * min(layout.usual_rates):
         raise UserError(
             f"{path} has about {shown:.3g} rows a second, too few for its device's EEG. "
@@ -116,6 +165,12 @@ def sampling_rate(
             layout.default_rate,
         )
         return layout.default_rate
+    if times.uneven_lines and not shown:
+        before, after = times.uneven_lines
+        raise UserError(
+            f"The times in {path} are too uneven to show its sampling rate, as from line {before} "
+            f"to line {after}. Correct them, or give the rate with --rate HZ."
+        )
     hint = f"; its times suggest about {shown:.4g} Hz" if shown else ""
     raise UserError(f"{path} does not say its sampling rate{hint}. Give it with --rate HZ.")
 

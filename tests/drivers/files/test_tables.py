@@ -76,3 +76,42 @@ def test_a_counter_shows_lost_samples(tmp_path):
 def test_a_spreadsheets_error_is_no_comment(tmp_path):
     with pytest.raises(UserError, match="Line 3"):
         read(tmp_path, "C3,C4\n1,2\n#DIV/0!,4\n5,6\n", rate_hz=100)
+
+
+@pytest.mark.parametrize("heading", ["TRG", "Status", "STI 014", "code", None])
+def test_every_pulse_of_a_trigger_column_is_a_marker(tmp_path, caplog, heading):
+    codes = np.zeros(8300, int)
+    codes[100:8100:40] = [1, 1, 1, 1, 2] * 40
+    eeg = np.random.default_rng(0).normal(0, 10, len(codes))
+    rows = "".join(f"{value:.2f},{code}\n" for value, code in zip(eeg, codes, strict=True))
+    recording = read(tmp_path, f"Cz,{heading}\n{rows}" if heading else rows, rate_hz=100)
+    assert recording.marker_counts() == {"trigger/1": 160, "trigger/2": 40}
+    assert [event.time for event in recording.events] == pytest.approx(1 + 0.4 * np.arange(200))
+    assert "every sample" not in caplog.text
+
+
+def timed(row, cell):
+    times = [f"{100 + i / 100:.2f}" for i in range(2500)]
+    times[row] = cell
+    return "time,C3,C4\n" + "".join(f"{time},1.5,2.5\n" for time in times)
+
+
+@pytest.mark.parametrize(
+    ("row", "cell"),
+    [(0, "#REF!"), (50, "0"), (50, "100.90"), (50, "x"), (1999, "-"), (2200, "999"), (2200, "0")],
+)
+def test_one_bad_time_is_named_and_changes_nothing(tmp_path, caplog, row, cell):
+    recording = read(tmp_path, timed(row, cell))
+    assert (recording.info.rate, recording.n_samples, recording.events) == (100, 2500, ())
+    assert (f'damaged time at line {row + 2} ("{cell}")' in caplog.text) == (cell != "-")
+
+
+def test_times_that_show_no_rate_are_refused_with_their_line(tmp_path):
+    with pytest.raises(UserError, match=r"from line 2 to line 3.*--rate"):
+        read(tmp_path, timed(0, "999"))
+
+
+def test_the_signal_breaks_where_its_times_start_again(tmp_path):
+    rows = "".join(f"{i % 300 / 100:.2f},1.5\n" for i in range(600))
+    recording = read(tmp_path, f"time,C3\n{rows}", rate_hz=100)
+    assert [(event.time, str(event.marker)) for event in recording.events] == [(3, "gap/pause")]
