@@ -151,7 +151,7 @@ def subject_folders(root: Path) -> list[Path]:
     return sorted(folder for folder in root.glob("sub-*") if folder.is_dir())
 
 
-def sidecars_of(recording: Path) -> Sidecars:
+def sidecars_of(recording: Path, rate: float) -> Sidecars:
     if recording.name.partition(".")[0].rpartition("_")[2] not in _SIGNALS:
         return Sidecars()
     recording = recording.absolute()
@@ -170,7 +170,7 @@ def sidecars_of(recording: Path) -> Sidecars:
         channels, is_our_export=is_ours, simulated=str(task).startswith("Simulated")
     )
     table = _inherited(recording, "events.tsv")
-    return _with_events(sidecars, table) if table else sidecars
+    return _with_events(sidecars, table, rate) if table else sidecars
 
 
 def _inherited(recording: Path, ending: str) -> Path | None:
@@ -233,24 +233,47 @@ def _names(row: Row) -> list[str]:
     return [*named, *others] or ["event"]
 
 
-def _with_events(sidecars: Sidecars, table: Path) -> Sidecars:
+def _timed_rows(table: Path, rows: list[Row], rate: float) -> list[tuple[float, Row]]:
+    """Each row with its onset in seconds, or else its sample's. One with neither is left out."""
+    onsets = [_seconds(table, row, "onset") if _has_onset(row) else math.nan for row in rows]
+    by_sample = [
+        int(row["sample"]) / rate if row.get("sample", "").isdecimal() else math.nan for row in rows
+    ]
+    # After resampling, a table may still count the samples of the former rate.
+    if not any(abs(a - b) > _SAME_EVENT_S for a, b in zip(onsets, by_sample, strict=True)):
+        onsets = [b if math.isnan(a) else a for a, b in zip(onsets, by_sample, strict=True)]
+    timed = []
+    restored: list[str] = []
+    lost: list[str] = []
+    for number, (onset, row) in enumerate(zip(onsets, rows, strict=True), 1):
+        if not math.isnan(onset):
+            timed.append((onset, row))
+        if not _has_onset(row):
+            (lost if math.isnan(onset) else restored).append(f"{number} ({_names(row)[0]})")
+    for events, fate in (restored, "timed by the column sample"), (lost, "left out"):
+        if events:
+            log.warning(
+                "%s has no onset in row %s. Such an event is %s.", table, listed(events, 5), fate
+            )
+    return timed
+
+
+def _has_onset(row: Row) -> bool:
+    return row.get("onset", "nan").lower() not in ("nan", "n/a", "na")
+
+
+def _with_events(sidecars: Sidecars, table: Path, rate: float) -> Sidecars:
     rows = _rows(table)
-    timed = [row for row in rows if row.get("onset", "nan").lower() != "nan"]
-    if len(timed) < len(rows):
-        log.warning(
-            "%s has %d rows without an onset; they are left out.", table, len(rows) - len(timed)
-        )
     values = defaultdict(set)
-    for row in timed:
+    for row in rows:
         values[_names(row)[0]].add(row.get("value"))
     events = []
     aliases = []
-    for row in timed:
+    for time, row in _timed_rows(table, rows, rate):
         names = _names(row)
         # As in MNE-BIDS: where one type has several values, the value tells its events apart.
         if len(values[names[0]] - {None}) > 1 and "value" in row:
             names.insert(0, f"{names[0]}/{row['value']}")
-        time = _seconds(table, row, "onset")
         duration = max(_seconds(table, row, "duration"), 0)
         first, *others = (Event(time, Marker.parse(sidecars.plain(n)), duration) for n in names)
         events.append(first)

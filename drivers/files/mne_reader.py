@@ -1,6 +1,7 @@
 """Whatever MNE reads: FIF, EDF, BDF, GDF, BrainVision, EEGLAB, Neuroscan, ANT, EGI and more."""
 
 import logging
+import math
 import re
 from bisect import bisect_left
 from collections.abc import Iterator
@@ -32,6 +33,7 @@ from drivers.triggers import ALL_BITS, BIOSEMI_INPUTS, TriggerDecoder
 
 log = logging.getLogger(__name__)
 
+_MARGIN_S = 5.0  # read on either side of a piece that is resampled
 _NIRS = ("fnirs", "hbo", "hbr")
 # In other formats, MNE calls every channel EEG of which it knows no better.
 _STATE_THEIR_TYPES = (".fif", ".gz", ".mff", ".raw", ".nedf", ".cdt")
@@ -50,7 +52,7 @@ def read_with_mne(path: Path, settings: FileSettings) -> Recording:
         raise UserError(f"{path} holds no samples.")
     if _has_mixed_rates(raw):
         log.warning("%s has channels at several rates; all are resampled to %g Hz.", path, rate)
-    sidecars = bids.sidecars_of(path)
+    sidecars = bids.sidecars_of(path, rate)
     sidecars.warn_of_unknown_channels(path, raw.ch_names)
     info, factors = _described(path, raw, picks, n_samples, sidecars, settings.unit)
 
@@ -158,11 +160,17 @@ def _pieces(
     """The samples' numbers, (n_times,), and MNE's values, (n_times, n_columns)."""
     n_channels = sum(kind != "stim" for kind in raw.get_channel_types())
     size = max(CHUNK_VALUES // max(n_channels, 1) // _block(path), 1) * _block(path)
+    # MNE stretches a slower channel unless whole records are read, and it rings at their ends.
+    is_mixed = _has_mixed_rates(raw)
+    record = int(raw._raw_extras[0]["max_samp"]) if is_mixed else 1
+    margin = round(_MARGIN_S * raw.info["sfreq"]) if is_mixed else 0
     for start in range(0, n_samples, size):
         stop = min(start + size, n_samples)
+        first = max(start - margin, 0) // record * record
+        last = min(math.ceil((stop + margin) / record) * record, n_samples)
         with reading(path):
-            values = raw.get_data(columns, start, stop).T
-        yield np.arange(start, stop), values
+            values = raw.get_data(columns, first, last).T
+        yield np.arange(start, stop), values[start - first : stop - first]
 
 
 def _triggers(

@@ -43,3 +43,21 @@ def test_channels_are_found_under_another_spelling(tmp_path, caplog):
     assert recording.info.types == ("eog", "eeg", "eeg")
     assert recording.marked_bad == ("Cz",)
     assert "lists Oz, which the recording lacks" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("samples", "times", "fate"),
+    [
+        ((2000, 4000), [2, 4], "timed by the column sample"),
+        ((2000, "n/a"), [2], "left out"),
+        ((500, 1000), [2], "left out"),  # counted at another rate
+    ],
+)
+def test_a_row_without_an_onset_is_restored_or_named(tmp_path, caplog, samples, times, fate):
+    data_set(tmp_path)
+    (tmp_path / "sub-1_task-a_events.tsv").write_text(
+        "onset\ttrial_type\tsample\n2\tcue/left\t{}\nn/a\tcue/right\t{}\n".format(*samples)
+    )
+    events = read_recording(tmp_path).events
+    assert [event.time for event in events if event.marker.kind == "cue"] == times
+    assert f"no onset in row 2 (cue/right). Such an event is {fate}" in caplog.text
