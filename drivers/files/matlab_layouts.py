@@ -10,6 +10,7 @@ import numpy as np
 
 from drivers.errors import UserError, listed
 from drivers.files.matlab_file import arrays_in, is_array, numbers, texts, variable
+from drivers.files.matlab_graz import GrazDataSet, graz_data_set
 from drivers.files.recording import FileSettings
 from drivers.markers import Event, Marker
 from drivers.streams import Array
@@ -119,6 +120,18 @@ class MatlabRun:
             return []
         return labels
 
+    def graz(self) -> GrazDataSet | None:
+        """The data set that this run is of, if it is one of Graz's, which name no channels."""
+        if not self.name.endswith(".X") or self.find(*_CHANNELS) is not None:
+            return None
+        return graz_data_set(self.n_columns, self.rate(), self._class_names())
+
+    def cue_s(self) -> float:
+        """How long after a trial's marker its cue comes, if known. A user's shift replaces it."""
+        graz = self.graz()
+        is_given = "marker_shift_s" in self.settings.model_fields_set or self.settings.mat_markers
+        return graz.cue_s if graz and graz.cue_s and not is_given else 0.0
+
     def units(self) -> list[str]:
         value = self.find(*_UNITS)
         units = [] if is_array(value) else texts(value)
@@ -163,7 +176,7 @@ class MatlabRun:
             if positions is None or (labels is None and name in ("t", "trial")):
                 continue
             times = positions / 1000 if name == "mrk.time" else positions / rate
-            events = self._table_events(times - 1 / rate, labels)
+            events = self._table_events(times - 1 / rate + self.cue_s(), labels)
             return self._with_true_classes(events) if name == "EVENT.POS" else events
         return []
 

@@ -87,7 +87,16 @@ def _described(run: MatlabRun) -> tuple[StreamInfo, Array]:
             f"{run.path} states no sampling rate under a usual name. Give it with --rate HZ, "
             f"or name its variable with --set mat_rate=. {contents(run.tree)}"
         )
-    if not labels and not run.settings.montage:
+    graz = None if labels else run.graz()
+    if graz:
+        labels = list(graz.channels)
+        log.info(
+            "%s has the form of BNCI Horizon's %s, whose description gives its channels%s.",
+            run.path,
+            graz.name,
+            f" and puts each cue {run.cue_s():g} s into its trial" if run.cue_s() else "",
+        )
+    elif not labels and not run.settings.montage:
         log.warning(
             "%s names no channels, so eye and muscle channels pass for EEG. Name them with "
             "--montage.",
@@ -104,6 +113,8 @@ def _described(run: MatlabRun) -> tuple[StreamInfo, Array]:
         for column in _trigger_columns(run, info):
             roles[column] = Role("misc", "the values are a few codes", is_trigger=True)
         info = with_roles(info, roles)
+    if graz:
+        info = replace(info, former_names=tuple(f"Ch{i + 1}" for i in range(run.n_columns)))
     is_voltage = np.array(info.types) != "misc"
     counts = np.ones(1) if run.settings.unit else run.resolution()
     return info, np.where(is_voltage, counts * factors, 1.0)
@@ -155,13 +166,14 @@ def _events(run: MatlabRun, info: StreamInfo) -> list[Event]:
 
 
 def _tell_of_markers(run: MatlabRun, events: list[Event]) -> None:
+    is_shifted = run.settings.marker_shift_s or run.cue_s()
     if not events:
         log.warning(
             "No markers were found in %s. If it has some, name their variable with "
             "--set mat_markers=.",
             run.path,
         )
-    elif run.name.endswith(".X") and run.find("y_stim") is None and not run.settings.marker_shift_s:
+    elif run.name.endswith(".X") and run.find("y_stim") is None and not is_shifted:
         log.warning(
             "The markers of %s stand where its trials begin. If the data set's description puts "
             "the cue later, say by how much with --set marker_shift_s=.",

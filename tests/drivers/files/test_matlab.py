@@ -4,6 +4,7 @@ import pytest
 from scipy.io import savemat
 from scipy.io.matlab import MatlabObject
 
+from drivers.channels.labels import find_channels
 from drivers.errors import UserError
 from drivers.files.reading import read_recording
 from drivers.files.recording import FileSettings
@@ -137,3 +138,27 @@ def test_a_table_of_sample_numbers_and_codes(tmp_path, caplog):
     recording = read_recording(tmp_path / "r.mat", FileSettings(mat_markers="events"))
     assert [(e.time, str(e.marker)) for e in recording.events] == [(1, "1"), (3, "2"), (5, "1")]
     assert "states no voltage unit" in caplog.text  # a rate called srate does not make it EEGLAB's
+
+
+def graz(n_channels, classes):
+    samples = np.random.default_rng(0).normal(0, 10, (2000, n_channels))
+    run = {"X": samples, "trial": [251], "y": [2], "fs": 250, "classes": np.array(classes, object)}
+    return {"data": np.array([{**run, "trial": [], "y": []}, run], object)}
+
+
+@pytest.mark.parametrize(
+    ("n_channels", "more_classes", "c3", "cue_s"), [(25, ["feet", "tongue"], 7, 2), (6, [], 0, 3)]
+)
+def test_graz_files_get_their_eog_sites_and_cues(tmp_path, n_channels, more_classes, c3, cue_s):
+    variables = graz(n_channels, ["left hand", "right hand", *more_classes])
+    recording = opened(tmp_path, variables)
+    assert recording.info.types == ("eeg",) * (n_channels - 3) + ("eog",) * 3
+    assert find_channels(["C3", f"Ch{c3 + 1}"], recording.info) == [c3, c3]
+    assert markers(recording)[-1] == (9 + cue_s, "right hand")
+    for shift_s in 0, 2:
+        assert opened(tmp_path, variables, marker_shift_s=shift_s).events[-1].time == 9 + shift_s
+
+
+def test_other_classes_are_not_taken_for_grazs(tmp_path):
+    recording = opened(tmp_path, graz(6, ["rest", "sums"]))
+    assert recording.info.channels[0] == "Ch1" and recording.events[-1].time == 9
