@@ -13,19 +13,21 @@ from calibration.scoring.metrics import (
     auc,
     auc_chance_bound,
     auc_in_words,
-    bits_per_minute,
 )
+from calibration.scoring.spelling_speed import HEADLINES, PAUSE_S, Worth, speed_of, worths
 from calibration.scoring.trials import Item
 from calibration.scoring.verdicts import FIT, auc_verdict
 from calibration.task import Outcome, Score, Task
 from drivers.errors import UserError
 from drivers.files.recording import Recording
+from drivers.flicker_markers import NO_SYMBOL
 from drivers.markers import END, UNKNOWN, VOIDING_KINDS, Event
 
 CLASSES = ("nontarget", "target")
 ERROR_CLASSES = ("correct", "error")
-PAUSE_S = 2.0  # allowed for each selection in the bit rate, besides the time from its first flash
+SPELLER_PAUSE_S = 3.5  # between two selections of the P300 speller, by default
 _LONGEST_EPOCH_S = 1.1
+_AT_DEFAULT_PAUSE = ("bits_per_minute_at_default_pause", "characters_per_minute_at_default_pause")
 
 
 @dataclass
@@ -125,14 +127,18 @@ class _Selection(NamedTuple):
     seconds: float  # from its first flash, with the pause
     confidence: float  # the probability that the decoder gave its choice
     symbols: set[str]  # all that flashed
+    is_decided: bool
+    worth: Worth
 
 
 def _selections(outcome: Outcome) -> list[_Selection]:
     """No decision counts as a wrong one, unless a pause or the recording's end came between."""
     recording = outcome.recording
     decided = {d.onset: d for d in outcome.decisions if d.kind == "selection"}
+    worth_at = worths(outcome)
     found = []
     for attempt in attempts(recording.events):
+        worth = worth_at[attempt.target.time]
         decision = decided.get(attempt.target.time - recording.start)
         first_flash = attempt.flashes[0].time - recording.start
         last_flash = attempt.flashes[-1].time - recording.start
@@ -141,9 +147,12 @@ def _selections(outcome: Outcome) -> list[_Selection]:
         if decision:
             seconds = decision.time - first_flash + PAUSE_S
             confidence = 0.5 + 0.5 * np.tanh(decision.score / 2)  # the logistic of its log-odds
-            found.append(_Selection(decision.label == attempt.symbol, seconds, confidence, symbols))
+            is_correct = decision.label == attempt.symbol
+            is_decided = is_correct or decision.label != NO_SYMBOL
+            found.append(_Selection(is_correct, seconds, confidence, symbols, is_decided, worth))
         elif not attempt.void and not is_cut_short:
-            found.append(_Selection(False, last_flash - first_flash + PAUSE_S, 0.0, symbols))
+            seconds = last_flash - first_flash + PAUSE_S
+            found.append(_Selection(False, seconds, 0.0, symbols, False, worth))
     return found
 
 
@@ -153,14 +162,18 @@ def _selection_metrics(selections: Sequence[_Selection]) -> tuple[dict[str, Any]
     n_correct = sum(selection.is_correct for selection in selections)
     n_symbols = len({symbol for selection in selections for symbol in selection.symbols})
     mean_s = float(np.mean([selection.seconds for selection in selections]))
-    bit_rate = bits_per_minute(n_correct / n_selections, n_symbols, mean_s)
-    metrics = accuracy_metrics(n_correct, n_selections, 1 / n_symbols) | {
-        "bits_per_minute": bit_rate,
-        "seconds_a_selection": mean_s,
+    n_undecided = sum(not selection.is_decided for selection in selections)
+    speed = speed_of([(one.is_correct, one.worth) for one in selections], n_symbols)
+    by_default = speed.per_minute(mean_s - PAUSE_S + SPELLER_PAUSE_S)
+    metrics = accuracy_metrics(n_correct, n_selections, 1 / n_symbols, n_undecided) | {
+        **speed.metrics(mean_s),
+        f"{speed.key}_at_default_pause": by_default,
+        "n_undecided": n_undecided,
         "mean_confidence": float(np.mean([selection.confidence for selection in selections])),
     }
-    words = accuracy_in_words(n_correct, n_selections, 1 / n_symbols, "letters")
-    return metrics, f"{words}; {bit_rate:.1f} bit/min"
+    words = accuracy_in_words(n_correct, n_selections, 1 / n_symbols, "letters", n_undecided)
+    default = f"{by_default:.1f} with the speller's default of {SPELLER_PAUSE_S:g} s"
+    return metrics, f"{words}; {speed.in_words(mean_s)} ({default})"
 
 
 class FlashTask(Task):
@@ -211,5 +224,5 @@ class FlashTask(Task):
             metrics |= selection_metrics
             summary = f"{words}; {summary}"
         verdict = auc_verdict(area, bound)
-        headlines = ("auc", "accuracy", "bits_per_minute", "mean_confidence")
+        headlines = ("auc", "accuracy", *HEADLINES, *_AT_DEFAULT_PAUSE, "mean_confidence")
         return Score(metrics, headlines, summary, verdict == FIT, verdict)

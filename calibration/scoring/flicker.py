@@ -8,16 +8,10 @@ import numpy as np
 from scipy.special import expit
 
 from calibration.run import Run
-from calibration.scoring.flashes import PAUSE_S
-from calibration.scoring.metrics import (
-    accuracy_in_words,
-    accuracy_metrics,
-    bits_per_minute,
-    chance_bound,
-    undecided_in_words,
-)
-from calibration.scoring.trials import Item
-from calibration.scoring.verdicts import FIT, chance_verdict, not_fit
+from calibration.scoring.metrics import accuracy_in_words, accuracy_metrics, undecided_in_words
+from calibration.scoring.spelling_speed import HEADLINES, PAUSE_S, Worth, speed_of, worths
+from calibration.scoring.trials import Item, accuracy_verdict
+from calibration.scoring.verdicts import FIT, not_fit
 from calibration.task import Outcome, Score, Task
 from drivers.errors import UserError, listed
 from drivers.files.recording import Recording
@@ -90,6 +84,7 @@ class Selection(NamedTuple):
     seconds: float  # from the first frame, with the pause
     confidence: float  # the probability that the decoder gave its choice
     symbols: tuple[str, ...]  # all that flickered
+    worth: Worth
 
     @property
     def is_correct(self) -> bool:
@@ -104,29 +99,32 @@ def selections(outcome: Outcome, kind: str) -> list[Selection]:
     """A trial without a decision counts, unless a pause or the recording's end cut it short."""
     recording = outcome.recording
     decided = {d.onset: d for d in outcome.decisions if d.kind == "selection"}
+    worth_at = worths(outcome)
     found = []
     for trial in flicker_trials(recording.events, kind):
         if trial.symbol == UNKNOWN:
             continue
         symbols = parse_stimulus(trial.stimulus.marker).symbols
+        worth = worth_at[trial.target.time]
         first_frame = trial.stimulus.time - recording.start
         if decision := decided.get(trial.target.time - recording.start):
             seconds = decision.time - first_frame + PAUSE_S
             confidence = float(expit(decision.score))
-            found.append(Selection(trial.symbol, decision.label, seconds, confidence, symbols))
+            found.append(
+                Selection(trial.symbol, decision.label, seconds, confidence, symbols, worth)
+            )
         elif trial.closing and not trial.is_void:
             last_frame = trial.closing.time - recording.start
             if last_frame < recording.seconds:
                 seconds = last_frame - first_frame + PAUSE_S
-                found.append(Selection(trial.symbol, None, seconds, 0.0, symbols))
+                found.append(Selection(trial.symbol, None, seconds, 0.0, symbols, worth))
     return found
 
 
 def score_selections(found: Sequence[Selection]) -> Score:
-    """Wolpaw's bit rate. Attending to nothing is one more choice, if any target asked for that."""
+    """Accuracy and speed. Attending to nothing is one more choice, if any target asked for that."""
     n_trials = len(found)
     n_correct = sum(selection.is_correct for selection in found)
-    accuracy = n_correct / max(n_trials, 1)
     unattended = [selection for selection in found if selection.truth == NO_SYMBOL]
     missed = [s for s in found if s.truth != NO_SYMBOL and not s.has_typed]
     n_symbols = max((len(selection.symbols) for selection in found), default=1)
@@ -134,30 +132,27 @@ def score_selections(found: Sequence[Selection]) -> Score:
     # A decoder that never types is right whenever nobody attends.
     chance = max(1 / n_choices, len(unattended) / max(n_trials, 1))
     mean_s = sum(selection.seconds for selection in found) / max(n_trials, 1)
-    bit_rate = bits_per_minute(accuracy, n_choices, mean_s)
+    speed = speed_of([(one.is_correct, one.worth) for one in found], n_choices)
+    # Where typing nothing can be right, it is an answer like any other.
+    n_undecided = 0 if unattended else len(missed)
     confidences = [selection.confidence for selection in found]
     n_false = sum(selection.has_typed for selection in unattended)
-    metrics = accuracy_metrics(n_correct, n_trials, chance) | {
-        "bits_per_minute": bit_rate,
-        "seconds_a_selection": mean_s,
+    metrics = accuracy_metrics(n_correct, n_trials, chance, n_undecided) | {
+        **speed.metrics(mean_s),
         "mean_confidence": float(np.mean(confidences)) if found else 0.0,
         "n_undecided": len(missed),
         "n_unattended": len(unattended),
         "n_false_selections": n_false,
     }
-    words = accuracy_in_words(n_correct, n_trials, chance, "selections")
-    summary = f"{words}{undecided_in_words(len(missed))}; {bit_rate:.1f} bit/min"
+    words = accuracy_in_words(n_correct, n_trials, chance, "selections", n_undecided)
+    summary = f"{words}{undecided_in_words(len(missed) - n_undecided)}; {speed.in_words(mean_s)}"
     details = []
     if unattended:
         details.append(f"{n_false} of {len(unattended)} unattended trials typed a symbol.")
-    verdict = FIT
-    bound = chance_bound(n_trials, chance)
-    if accuracy <= bound:
-        verdict = chance_verdict(bound)
-    elif accuracy < _USABLE_ACCURACY:
-        reason = f"better than chance, but spelling needs about {_USABLE_ACCURACY:.0%} right"
-        verdict = not_fit(reason, "Check the occipital electrodes, and calibrate for longer")
-    headlines = ("accuracy", "bits_per_minute", "mean_confidence")
+    reason = f"better than chance, but spelling needs about {_USABLE_ACCURACY:.0%} right"
+    too_low = not_fit(reason, "Check the occipital electrodes, and calibrate for longer")
+    verdict = accuracy_verdict(n_correct, n_trials, chance, n_undecided, _USABLE_ACCURACY, too_low)
+    headlines = ("accuracy", *HEADLINES, "mean_confidence")
     return Score(metrics, headlines, summary, verdict == FIT, verdict, tuple(details))
 
 

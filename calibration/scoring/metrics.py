@@ -31,6 +31,16 @@ def chance_bound(n_trials: int, chance: float, alpha: float = 0.05) -> float:
     return n_correct / n_trials
 
 
+def decided_chance_bound(n_trials: int, chance: float, n_undecided: int) -> float:
+    """The chance bound as a share of all trials, for a guesser that leaves as many undecided.
+
+    Only a decided trial can be right by chance. It is 1 if too few were decided to tell.
+    """
+    n_decided = n_trials - n_undecided
+    bound = chance_bound(n_decided, chance)
+    return bound if bound >= 1 else round(bound * n_decided) / n_trials
+
+
 def accuracy_interval(n_correct: int, n_trials: int) -> tuple[float, float]:
     """Wilson's 95% interval."""
     if not n_trials:
@@ -52,13 +62,16 @@ def bits_per_minute(accuracy: float, n_choices: int, seconds_a_choice: float) ->
     return bits * 60 / seconds_a_choice
 
 
-def accuracy_metrics(n_correct: int, n_trials: int, chance: float) -> dict[str, object]:
+def accuracy_metrics(
+    n_correct: int, n_trials: int, chance: float, n_undecided: int = 0
+) -> dict[str, object]:
+    """`n_trials` includes the undecided ones, which lower the accuracy and its chance bound."""
     return {
         "accuracy": n_correct / n_trials if n_trials else 0.0,
         "n_trials": n_trials,
         "interval": accuracy_interval(n_correct, n_trials),
         "chance": chance,
-        "chance_bound": chance_bound(n_trials, chance),
+        "chance_bound": decided_chance_bound(n_trials, chance, n_undecided),
     }
 
 
@@ -71,21 +84,25 @@ def _told_apart(value: float, bound: float, style: str, n_decimals: int) -> tupl
     return texts
 
 
-def share_in_words(counted: str, share: float, bound: float) -> str:
+def share_in_words(counted: str, share: float, bound: float, n_undecided: int = 0) -> str:
     """`counted`, such as "3 of 4 trials right", with its share and its chance bound."""
+    given = f"with {n_undecided} undecided, " if n_undecided else ""
     if bound >= 1:
-        return f"{counted}; too few to judge"
+        return f"{counted}; {given}too few to judge"
     share_text, bound_text = _told_apart(share, bound, "%", 0)
     if share == bound:  # the usual words would read as a pass
-        return f"{counted} ({share_text}); it takes more than that to beat chance"
-    return f"{counted} ({share_text}); above {bound_text} is better than chance"
+        return f"{counted} ({share_text}); {given}it takes more than that to beat chance"
+    return f"{counted} ({share_text}); {given}above {bound_text} is better than chance"
 
 
-def accuracy_in_words(n_correct: int, n_trials: int, chance: float, noun: str = "trials") -> str:
+def accuracy_in_words(
+    n_correct: int, n_trials: int, chance: float, noun: str = "trials", n_undecided: int = 0
+) -> str:
     if not n_trials:
         return f"no {noun}"
     counted = f"{n_correct} of {n_trials} {noun.removesuffix('s') if n_trials == 1 else noun} right"
-    return share_in_words(counted, n_correct / n_trials, chance_bound(n_trials, chance))
+    bound = decided_chance_bound(n_trials, chance, n_undecided)
+    return share_in_words(counted, n_correct / n_trials, bound, n_undecided)
 
 
 def auc_in_words(area: float, bound: float, what: str) -> str:

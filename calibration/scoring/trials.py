@@ -10,7 +10,7 @@ from calibration.scoring.metrics import (
     accuracy_metrics,
     chance_bound,
     confusion_matrix,
-    undecided_in_words,
+    decided_chance_bound,
 )
 from calibration.scoring.verdicts import FIT, chance_verdict, not_fit
 from calibration.task import Outcome, Score, Task
@@ -47,6 +47,26 @@ def spans(items: Iterable[Item], kind: str = "cue") -> list[Span[Item]]:
     return found
 
 
+def accuracy_verdict(
+    n_correct: int, n_trials: int, chance: float, n_undecided: int, needed: float, too_low: str
+) -> str:
+    """`too_low` is the verdict on an accuracy above chance but below `needed`.
+
+    To be fit, a model must pass with its undecided trials counted as wrong answers, so that it
+    gains nothing by not answering.
+    """
+    accuracy = n_correct / max(n_trials, 1)
+    bound = chance_bound(n_trials, chance)
+    if accuracy > bound and accuracy >= needed - 1e-9:
+        return FIT
+    if accuracy <= decided_chance_bound(n_trials, chance, n_undecided):
+        return chance_verdict(bound)
+    if n_correct / (n_trials - n_undecided) < needed - 1e-9:
+        return too_low
+    reason = f"better than chance, but {n_undecided} of {n_trials} trials were left undecided"
+    return not_fit(reason, "Check the signal, and calibrate for longer")
+
+
 def score_choices(
     pairs: Sequence[tuple[str, str | None]], classes: Sequence[str], noun: str = "trials"
 ) -> Score:
@@ -56,23 +76,18 @@ def score_choices(
     counts = Counter(truth for truth, _ in pairs)
     # Always naming the commonest class is the guess to beat.
     chance = max(1 / len(classes), max(counts.values(), default=0) / max(n_trials, 1))
-    accuracy = n_correct / max(n_trials, 1)
     needed = chance + _NEEDED_FOR_CONTROL * (1 - chance)
-    bound = chance_bound(n_trials, chance)
-    if accuracy <= bound:
-        verdict = chance_verdict(bound)
-    elif accuracy < needed - 1e-9:
-        reason = f"better than chance, but control needs about {needed:.0%} right"
-        verdict = not_fit(reason, f"Record more {noun}")
-    else:
-        verdict = FIT
+    reason = f"better than chance, but control needs about {needed:.0%} right"
     n_undecided = sum(decided is None for _, decided in pairs)
-    metrics = accuracy_metrics(n_correct, n_trials, chance) | {
+    verdict = accuracy_verdict(
+        n_correct, n_trials, chance, n_undecided, needed, not_fit(reason, f"Record more {noun}")
+    )
+    metrics = accuracy_metrics(n_correct, n_trials, chance, n_undecided) | {
         "n_undecided": n_undecided,
         "classes": list(classes),
         "confusion": confusion_matrix(pairs, classes),
     }
-    summary = accuracy_in_words(n_correct, n_trials, chance, noun) + undecided_in_words(n_undecided)
+    summary = accuracy_in_words(n_correct, n_trials, chance, noun, n_undecided)
     return Score(metrics, ("accuracy",), summary, verdict == FIT, verdict)
 
 

@@ -13,6 +13,8 @@ class SpellingTally:
     original: str  # empty in free spelling, where nobody knows what was meant
     corrections: bool
     n_choices: int
+    # A language helps, so the symbols are not equally likely, as Wolpaw's bit rate assumes.
+    is_predicted: bool = False
     typed: str = ""
     n_selections: int = 0
     n_correct: int = 0
@@ -49,20 +51,27 @@ class SpellingTally:
             return metrics
         accuracy = self.n_correct / self.n_selections
         selection_s = self.seconds / self.n_selections
-        metrics |= accuracy_metrics(self.n_correct, self.n_selections, 1 / self.n_choices)
+        metrics |= accuracy_metrics(
+            self.n_correct, self.n_selections, 1 / self.n_choices, self.n_unanswered
+        )
         metrics["text"] = self.original.replace(SPACE, " ")
-        metrics["bits_per_minute"] = bits_per_minute(accuracy, self.n_choices, selection_s)
+        if not self.is_predicted:
+            metrics["bits_per_minute"] = bits_per_minute(accuracy, self.n_choices, selection_s)
         return metrics
 
     def speed(self) -> str:
         metrics = self.metrics()
-        bits = f", {metrics['bits_per_minute']:.1f} bit/min" if self.original else ""
+        bits = f", {metrics['bits_per_minute']:.1f} bit/min" if "bits_per_minute" in metrics else ""
         return f"{metrics['characters_per_minute']:.1f} characters/min{bits}"
 
     def summary(self) -> str:
         counts = f"{self.n_selections} selections, of which {self.n_unanswered} typed nothing"
         if self.original:
             counts = accuracy_in_words(
-                self.n_correct, self.n_selections, 1 / self.n_choices, "selections"
+                self.n_correct,
+                self.n_selections,
+                1 / self.n_choices,
+                "selections",
+                self.n_unanswered,
             )
         return f'"{self.typed.replace(SPACE, " ")}"; {counts}; {self.speed()}'

@@ -59,7 +59,7 @@ class Writing:
         self._idle_s = 0.0
         self._voids = VoidTrials(context)
         self._enter_pressed = False
-        self.tally = SpellingTally(self._original, erasing, len(layout.cells))
+        self.tally = SpellingTally(self._original, erasing, len(layout.cells), bool(code))
 
     def _simulated_writer(self) -> SimulatedWriter | None:
         settings = self._settings

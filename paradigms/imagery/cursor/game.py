@@ -4,15 +4,11 @@ import logging
 import math
 from collections import Counter
 
-from calibration.scoring.metrics import bits_per_minute
+from calibration.scoring.metrics import accuracy_in_words, accuracy_metrics, bits_per_minute
 from drivers.errors import UserError, listed
 from drivers.markers import END, Marker
 from paradigms.imagery.arena import arena, confined, directions_of, nearest
-from paradigms.imagery.cue import (
-    RESULT_S,
-    classes_for_feedback,
-    report_accuracy,
-)
+from paradigms.imagery.cue import RESULT_S, classes_for_feedback
 from paradigms.imagery.cursor.settings import CursorSettings
 from paradigms.stage.script import Context, Inputs, Passage, Script, Show
 from paradigms.stage.shapes import (
@@ -218,13 +214,17 @@ class CursorGame:
         yield from self._show(scene, RESULT_S, END, Marker("result", outcome))
 
     def _report(self) -> None:
-        """A timeout counts as a miss. The bit rate includes the rests, but not the breaks."""
+        """Scores the run so far. A timeout is no hit, but neither is it a guess that failed.
+
+        The bit rate includes the rests, but not the breaks.
+        """
         hits = self.tally["hit"]
         misses = self.tally["miss"]
         timeouts = self.tally["timeout"]
         bit_rate = self._bit_rate()
-        report_accuracy(hits, self.tally.total(), len(self.directions), self._context)
-        self._context.results |= {
+        counts = hits, self.tally.total(), 1 / len(self.directions)
+        self._context.summary = accuracy_in_words(*counts, n_undecided=timeouts)
+        self._context.results = accuracy_metrics(*counts, timeouts) | {
             "hits": hits,
             "misses": misses,
             "timeouts": timeouts,

@@ -41,3 +41,27 @@ def test_results_are_in_plain_words(counts, words):
 def test_too_few_trials_are_not_blamed_on_the_electrodes():
     score = score_choices([("left", "left"), ("right", "right")], ["left", "right"])
     assert not score.usable and "too few trials to judge" in score.verdict
+
+
+def cued(n_right, n_wrong, n_undecided):
+    other = {"left": "right", "right": "left"}
+    truths = ["left", "right"] * ((n_right + n_wrong + n_undecided) // 2)
+    answers = truths[:n_right] + [other[name] for name in truths[n_right:][:n_wrong]]
+    return score_choices(list(zip(truths, answers + [None] * n_undecided, strict=True)), other)
+
+
+def test_only_decided_trials_can_be_right_by_chance():
+    score = cued(14, 0, 6)
+    assert score.summary == (
+        "14 of 20 trials right (70%); with 6 undecided, above 50% is better than chance"
+    )
+    assert not score.usable and "6 of 20 trials were left undecided" in score.verdict
+    assert cued(4, 0, 16).metrics["chance_bound"] == 1
+    assert "no better than guessing" in cued(0, 0, 20).verdict
+
+
+@pytest.mark.parametrize("n_trials", [10, 20, 40])
+def test_not_answering_never_earns_a_better_verdict(n_trials):
+    for n_right in range(n_trials + 1):
+        n_rest = n_trials - n_right
+        assert len({cued(n_right, n_rest - n, n).usable for n in range(n_rest + 1)}) == 1

@@ -1,5 +1,6 @@
 import pytest
 
+from bci_app.reports.scores import live_verdict
 from calibration.decisions import Decision
 from drivers.errors import UserError
 from drivers.markers import END, Event, Marker
@@ -50,3 +51,20 @@ def test_it_can_follow_the_sources_cues():
         stage.source_events.append(Event(stage.time, marker))
         stage.play(3)
     assert stage.markers == ["cue/right", "end", "result/timeout"]
+
+
+def test_timeouts_are_no_failed_guesses():
+    settings = CursorSettings(n_trials=20, intro_s=0, timeout_s=3)
+    stage = FakeLoop(feedback, settings, ("left", "right"), frame_s=0.05)
+
+    def decide():
+        cues = [event.marker.value for event in stage.events if event.marker.kind == "cue"]
+        if len(cues) > 6:
+            outputs = (1 if cues[-1] == "right" else -1,)
+            stage.decisions.append(Decision(stage.time, None, "window", "", 0, outputs))
+
+    stage.play(each_frame=decide)
+    results = stage.context.results
+    assert [results[key] for key in ("hits", "misses", "timeouts")] == [14, 0, 6]
+    assert "above 50% is better than chance" in stage.context.summary
+    assert live_verdict(results).startswith("The feedback worked")
