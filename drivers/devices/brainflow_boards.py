@@ -8,6 +8,7 @@ from difflib import get_close_matches
 import numpy as np
 from brainflow.board_shim import BoardIds, BoardShim
 
+from drivers.channels.brainflow_rows import undescribed_rows
 from drivers.channels.labels import normalised_labels
 from drivers.errors import UserError, listed
 from drivers.streams import Array, StreamInfo
@@ -21,8 +22,6 @@ RELAYS = ("playback", "streaming")  # these pass on the rows of a master board
 
 # The step from one sample's package number to the next, and where the numbers wrap.
 _NUMBERING = {"synthetic": (1, 256), "cyton": (1, 256), "cyton_daisy": (2, 256)}
-_ANT_NEURO = "ant_neuro"  # these give volts, and their trigger input in the first "other" row
-_NEUROSITY = ("notion", "crown")  # these hold the headset's last marker in the first "other" row
 # OpenBCI's radios carry one rate, which this command sets. A Daisy's samples are half as many.
 _RADIO_RATE_COMMANDS = {
     "cyton": "~6",
@@ -104,7 +103,7 @@ def layout_of(board: str) -> BoardLayout:
         raise UserError(
             f"BrainFlow describes no signal for the board {board}. Send its data through LSL."
         )
-    is_ant_neuro = board.startswith(_ANT_NEURO)
+    undescribed = undescribed_rows(board, described)
     labels, types = zip(*channels.values(), strict=True)
     return BoardLayout(
         StreamInfo(
@@ -115,9 +114,9 @@ def layout_of(board: str) -> BoardLayout:
         described["timestamp_channel"],
         described.get("package_num_channel"),
         described.get("marker_channel"),
-        described["other_channels"][0] if is_ant_neuro else None,
-        described["other_channels"][0] if board.startswith(_NEUROSITY) else None,
-        "V" if is_ant_neuro else "uV",
+        undescribed.trigger_row,
+        undescribed.held_marker_row,
+        undescribed.unit,
     )
 
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from drivers.channels.brainflow_rows import undescribed_rows
 from drivers.errors import UserError
 from drivers.files.table_columns import ColumnLayout, is_unix_time
 from drivers.files.table_text import TextTable, is_number, to_float
@@ -15,7 +16,7 @@ _TELLING_ROWS = 250
 
 class _Board(NamedTuple):
     described: dict[str, Any]  # by BrainFlow
-    # What its description does not say, as in `BoardLayout`.
+    # What its description does not say, as in `UndescribedRows`.
     unit: str
     trigger_row: int | None
     held_marker_row: int | None
@@ -30,23 +31,20 @@ def _fitting_boards(table: TextTable) -> list[_Board]:
     if not time_columns:
         return []
 
-    from brainflow.board_shim import BoardShim
+    from brainflow.board_shim import BoardIds, BoardShim
     from brainflow.exit_codes import BrainFlowError
-
-    from drivers.devices.brainflow_boards import BOARDS, layout_of
 
     BoardShim.disable_board_logger()
     boards = []
-    for name, number in BOARDS.items():
+    for board_id in BoardIds:
         with suppress(BrainFlowError):
-            described = BoardShim.get_board_descr(number)
+            described = BoardShim.get_board_descr(board_id.value)
             if (
                 described.get("num_rows") == len(cells)
                 and described["timestamp_channel"] in time_columns
                 and "eeg_channels" in described
             ):
-                live = layout_of(name)
-                boards.append(_Board(described, live.unit, live.trigger_row, live.held_marker_row))
+                boards.append(_Board(described, *undescribed_rows(board_id.name, described)))
     return boards
 
 
