@@ -3,6 +3,7 @@
 import logging
 import math
 import threading
+import time
 from collections.abc import Callable
 
 from drivers import clock as clocks
@@ -69,7 +70,8 @@ class Standstill:
         marker = Marker("gap" if was_suspended else "void", SLEEP)
         self._mark(Event(self._last_beat_on_clock, marker))
         log.warning(
-            "The computer slept%s for %.0f s. A trial that was running is void.",
+            "The computer slept%s for %.0f s, until %s. A trial that was running is void.",
             "" if was_suspended else ", or held this program up,",
             seconds,
+            time.strftime("%H:%M:%S"),
         )
