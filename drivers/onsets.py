@@ -5,6 +5,7 @@ Onsets come from EMG (Nicolae 2019), an accelerometer (Ahmadian 2014), a trigger
 
 from collections import deque
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import signal
@@ -173,6 +174,22 @@ def onsets_in(recording: Recording, channel: str) -> list[Event]:
     """`channel` is a channel's name, `emg` for all of that type, or `accelerometer`."""
     detector = OnsetDetector(recording.info, channel)
     return [Event(time, ONSET) for chunk in recording.chunks() for time in detector.feed(chunk)]
+
+
+def with_onsets_from(recording: Recording, channel: str) -> Recording:
+    """The recording with the onsets in this channel, in place of its `move` markers."""
+    others = [event for event in recording.events if event.marker.kind != ONSET.kind]
+    events = sorted(others + onsets_in(recording, channel), key=lambda event: event.time)
+    return replace(recording, events=tuple(events))
+
+
+def has_sensor(info: StreamInfo, channel: str) -> bool:
+    """Whether onsets can be found in this channel, which is named as for `onsets_in`."""
+    try:
+        OnsetDetector(info, channel)
+    except UserError:
+        return False
+    return True
 
 
 def _with_detector(source: Source, channel: str) -> Source:

@@ -13,7 +13,7 @@ from calibration.task import Outcome
 _OF_LABELS: list[tuple[str, ...]] = [("confusion", "classes")]
 _OF_EVIDENCE = [
     ("auc", "auc_chance_bound", "n_epochs", "n_targets", "n_windows"),
-    ("curve", "latencies_s"),
+    ("curve",),
 ]
 
 

@@ -6,12 +6,8 @@ from typing import Any
 import numpy as np
 
 from bci_app.reports.page import Page
-from calibration.scoring.metrics import (
-    HIT_WINDOW_S,
-    accuracy_interval,
-    chance_bound,
-    random_hit_rate,
-)
+from calibration.scoring.detections import detection_metrics
+from calibration.scoring.metrics import HIT_WINDOW_S, accuracy_interval
 
 Metrics = Mapping[str, Any]
 RATE_HEADER = ["Measure", "Value", "Of", "95% interval", "Better than chance above"]
@@ -22,6 +18,8 @@ _WORDS = {
     "spelling_s": "Time spent spelling, s",
     "bit_rate": "Speed of the flicker's code, bit/s",
     "median_latency_s": "Median time from onset, s",
+    "n_foreseen": "Hits before the onset",
+    "random_hit_rate": "Hit rate of firing at random",
     "median_s": "Median time to a goal, s",
 }
 # These stand in `rates`, or mean little without it.
@@ -32,6 +30,8 @@ _IN_RATES = {
     "auc",
     "auc_chance_bound",
     "hit_rate",
+    "foreseen_rate",
+    "foreseen_chance_bound",
     "n_trials",
     "n_epochs",
 }
@@ -117,6 +117,10 @@ def rates(metrics: Metrics) -> list[list[str]]:
     if "hit_rate" in metrics and metrics.get("n_movements"):
         n_movements = metrics["n_movements"]
         rows.append(_share_row("Hit rate", metrics["hit_rate"], n_movements, "movements", bound))
+    if "foreseen_rate" in metrics and metrics["n_movements"]:
+        name = "Foreseen (before the onset)"
+        share, bound = metrics["foreseen_rate"], metrics["foreseen_chance_bound"]
+        rows.append(_share_row(name, share, metrics["n_movements"], "movements", bound))
     return rows
 
 
@@ -126,14 +130,20 @@ def named_rates(name: str, metrics: Metrics) -> list[list[str]]:
 
 
 def live_metrics(result: Metrics) -> Metrics:
-    """The metrics of a run's result.json. A detector's gain a chance bound, as in validation."""
+    """The metrics of a run's result.json. An earlier release's detector gains those it lacks."""
     metrics = result.get("results", {})
-    if "n_false_alarms" not in metrics or not result.get("seconds"):
+    if "n_false_alarms" not in metrics or "n_foreseen" in metrics or not result.get("seconds"):
         return metrics
-    n_movements = metrics["n_hits"] + metrics["n_misses"]
-    n_detections = metrics["n_hits"] + metrics["n_false_alarms"]
-    bound = chance_bound(n_movements, random_hit_rate(n_detections, result["seconds"]))
-    return {**metrics, "n_movements": n_movements, "chance_bound": bound}
+    n_unjudged = metrics.get("n_unjudged", 0)
+    n_movements = metrics["n_hits"] + metrics["n_misses"] + n_unjudged
+    todays = detection_metrics(
+        metrics["latencies_s"],
+        n_movements,
+        metrics["n_false_alarms"],
+        result["seconds"],
+        n_unjudged,
+    )
+    return todays | dict(metrics)
 
 
 def plain(value: object) -> str:
@@ -189,10 +199,13 @@ def _write_trade_off(page: Page, metrics: Metrics) -> None:
     caption = "Left: had the threshold been another. Right: when the hits came."
     with page.figure(caption, 2.6, fixed=True) as figure:
         left, right = figure.subplots(1, 2)
-        left.plot(false_alarms, hit_rates, label="decoder")
+        left.plot(false_alarms, hit_rates, label="detected")
+        if "foreseen_rate" in metrics["curve"][0]:  # an earlier release's model has none
+            foreseen_rates = [point["foreseen_rate"] for point in metrics["curve"]]
+            left.plot(false_alarms, foreseen_rates, "C2--", label="foreseen")
         left.plot(false_alarms, random_hit_rates, "k:", label="firing at random")
         left.plot(*achieved, "o", label="its threshold")
-        left.set(xlabel="False alarms a minute", ylabel="Hit rate", ylim=(0, 1.03))
+        left.set(xlabel="False alarms a minute", ylabel="Share of movements", ylim=(0, 1.03))
         left.legend()
         right.hist(metrics["latencies_s"], np.linspace(*HIT_WINDOW_S, 16))
         right.axvline(0, color="k", linewidth=0.8)

@@ -68,7 +68,7 @@ DECODER_WORDS = {
     ),
     "readiness": (
         "Readiness potential, recommended",
-        "Foresees a movement, within the rate of false alarms that you allow.",
+        "Detects a movement as early as it can, within the false alarms that you allow.",
     ),
     "template": (
         "Readiness potential by template",

@@ -1,5 +1,6 @@
-"""Self-paced movements: was each foreseen, and how often was there a false alarm?"""
+"""Self-paced movements: was each detected, how early, and how often was there a false alarm?"""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -9,7 +10,8 @@ import numpy as np
 
 from calibration.fitted import Fitted
 from calibration.run import Run
-from calibration.scoring.metrics import HIT_WINDOW_S, chance_bound, random_hit_rate, share_in_words
+from calibration.scoring.detections import detection_metrics, detections_in_words
+from calibration.scoring.metrics import HIT_WINDOW_S
 from calibration.scoring.verdicts import FIT, not_fit
 from calibration.task import Outcome, Score, Task
 from drivers.errors import UserError
@@ -17,12 +19,22 @@ from drivers.files.recording import Recording
 from drivers.markers import Event
 from drivers.streams import Array
 
+log = logging.getLogger(__name__)
+
 CLASSES = ("rest", "move")
 _USABLE_HIT_RATE = 0.4
 _GAP_STEPS = 2.5  # a longer wait for a window means that some were withheld
 # The trade-off curve tries the thresholds that these shares of all windows exceed.
 _SHARES_ABOVE_THRESHOLD = np.geomspace(0.001, 0.4, 25)
 _FALSE_ALARM_LIMITS = (0.5, 1, 2, 4, 8)  # a minute
+_CURVE_KEYS = (
+    "hit_rate",
+    "foreseen_rate",
+    "false_alarms_per_minute",
+    "median_latency_s",
+    "random_hit_rate",
+)
+_HARMLESS_MARKER_LAG_S = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +47,7 @@ class _Detector(Fitted):
 def detection_times(times: Array, scores: Array, threshold: float, refractory_s: float) -> Array:
     """When a detector with this threshold fires, from (n_windows,) seconds and scores."""
     fired: list[float] = []
-    for time in times[scores > threshold]:
+    for time in times[scores > threshold].tolist():
         if not fired or time - fired[-1] >= refractory_s - 1e-6:
             fired.append(time)
     return np.array(fired)
@@ -62,7 +74,7 @@ def _onsets(recording: Recording) -> Array:
 
 
 def _after_practice(outcome: Outcome) -> Outcome:
-    """Or a practice movement that was detected would count as a false alarm."""
+    """Drops the practice period, whose detections would count as false alarms."""
     recording = outcome.recording.after_practice()
     cut_s = recording.start - outcome.recording.start
     if not cut_s or not recording.n_samples:
@@ -72,23 +84,16 @@ def _after_practice(outcome: Outcome) -> Outcome:
     return replace(outcome, recording=recording, decisions=decisions)
 
 
-def _detection_metrics(
-    detections: Sequence[Array], outcomes: Sequence[Outcome]
-) -> tuple[dict[str, Any], Array]:
-    """The metrics of each outcome's detection times, and the hits' latencies in seconds."""
+def _metrics(
+    detections: Sequence[Array], outcomes: Sequence[Outcome], n_unjudged: int = 0
+) -> dict[str, Any]:
+    """Of each outcome's detection times."""
     onsets = [_onsets(outcome.recording) for outcome in outcomes]
     by_outcome = [latencies(found, true) for found, true in zip(detections, onsets, strict=True)]
-    hit_latencies = np.concatenate(by_outcome)
-    n_hits = len(hit_latencies)
-    n_detections = sum(map(len, detections))
+    hits = np.concatenate(by_outcome).tolist()
+    n_false_alarms = sum(map(len, detections)) - len(hits)
     seconds = sum(outcome.recording.seconds for outcome in outcomes)
-    metrics = {
-        "hit_rate": n_hits / max(sum(map(len, onsets)), 1),
-        "false_alarms_per_minute": 60 * (n_detections - n_hits) / seconds,
-        "median_latency_s": float(np.median(hit_latencies)) if n_hits else None,
-        "random_hit_rate": random_hit_rate(n_detections, seconds),
-    }
-    return metrics, hit_latencies
+    return detection_metrics(hits, sum(map(len, onsets)), n_false_alarms, seconds, n_unjudged)
 
 
 def _window_outputs(outcome: Outcome) -> tuple[Array, Array]:
@@ -125,8 +130,8 @@ def _trade_off(outcomes: Sequence[Outcome]) -> list[dict[str, Any]]:
             detection_times(times, outputs, shift, seconds)
             for (times, outputs), seconds in zip(traces, refractory_s, strict=True)
         ]
-        metrics, _ = _detection_metrics(detections, outcomes)
-        curve.append({"threshold_shift": float(shift), **metrics})
+        metrics = _metrics(detections, outcomes)
+        curve.append({"threshold_shift": float(shift)} | {key: metrics[key] for key in _CURVE_KEYS})
     return curve
 
 
@@ -135,9 +140,9 @@ def _best_hit_rate(curve: list[dict[str, Any]], false_alarm_limit: float) -> flo
     return max((point["hit_rate"] for point in allowed), default=0)
 
 
-def _details(curve: list[dict[str, Any]], hit_latencies: Array) -> tuple[str, ...]:
+def _details(curve: list[dict[str, Any]], hit_latencies: list[float]) -> tuple[str, ...]:
     lines = []
-    if len(hit_latencies):
+    if hit_latencies:
         quantiles_ms = 1000 * np.quantile(hit_latencies, [0, 0.25, 0.5, 0.75, 1])
         values = ", ".join(f"{value:+.0f}" for value in quantiles_ms)
         lines.append(f"Latency in ms (earliest, quartiles, latest): {values}")
@@ -149,20 +154,6 @@ def _details(curve: list[dict[str, Any]], hit_latencies: Array) -> tuple[str, ..
             f"Hits by false alarms a minute, with the threshold chosen afterwards: {points}"
         )
     return tuple(lines)
-
-
-def _summary(metrics: dict[str, Any]) -> str:
-    n_hits = len(metrics["latencies_s"])
-    counted = f"{n_hits} of {metrics['n_movements']} movements detected"
-    parts = [share_in_words(counted, metrics["hit_rate"], metrics["chance_bound"])]
-    if metrics["n_unjudged"]:
-        parts.append(f"{metrics['n_unjudged']} of the others not judged")
-    if n_hits:
-        latency_ms = round(1000 * metrics["median_latency_s"])
-        side = "before" if latency_ms < 0 else "after"
-        parts.append(f"typically {abs(latency_ms)} ms {side} the onset")
-    parts.append(f"{metrics['false_alarms_per_minute']:.1f} false alarms a minute")
-    return "; ".join(parts)
 
 
 def _verdict(hit_rate: float, bound: float) -> str:
@@ -178,6 +169,23 @@ def _with_events(recording: Recording, events: list[Event]) -> Recording:
     return replace(recording, events=tuple(sorted(events, key=lambda event: event.time)))
 
 
+def _warn_of_late_markers(name: str, recording: Recording) -> None:
+    """Warns if the EMG shows that the movements began before their markers."""
+    from drivers.onsets import EMG, has_sensor, with_onsets_from
+
+    if not has_sensor(recording.info, EMG):
+        return
+    marked = _onsets(recording)
+    leads_s = latencies(_onsets(with_onsets_from(recording, EMG)), marked)
+    if len(leads_s) > len(marked) / 2 and -np.median(leads_s) > _HARMLESS_MARKER_LAG_S:
+        log.warning(
+            "The markers of %s come %.0f ms after the EMG's onsets, so fewer movements are "
+            "foreseen than it seems. Score against the muscle with --set onsets=emg.",
+            name,
+            -1000 * np.median(leads_s),
+        )
+
+
 class MovementTask(Task):
     """Scores `detection` decisions against the onsets of movements."""
 
@@ -186,10 +194,11 @@ class MovementTask(Task):
 
     def prepare(self, name: str, recording: Recording, settings: Any) -> Recording:
         if settings.onsets:
-            from drivers.onsets import onsets_in
+            from drivers.onsets import with_onsets_from
 
-            others = [event for event in recording.events if event.marker.kind != "move"]
-            recording = _with_events(recording, others + onsets_in(recording, settings.onsets))
+            recording = with_onsets_from(recording, settings.onsets)
+        elif self.labelled(recording):
+            _warn_of_late_markers(name, recording)
         try:
             return super().prepare(name, recording, settings)
         except UserError as error:
@@ -218,18 +227,10 @@ class MovementTask(Task):
             np.array([d.time for d in outcome.decisions if d.kind == "detection"])
             for outcome in outcomes
         ]
-        metrics, hit_latencies = _detection_metrics(detections, outcomes)
-        n_movements = sum(len(_onsets(outcome.recording)) for outcome in outcomes)
-        bound = chance_bound(n_movements, metrics["random_hit_rate"])
-        curve = _trade_off(outcomes)
-        metrics |= {
-            "n_movements": n_movements,
-            "n_unjudged": sum(map(_n_unjudged, outcomes, detections)),
-            "chance_bound": bound,
-            "latencies_s": hit_latencies.tolist(),
-            "curve": curve,
-        }
-        verdict = _verdict(metrics["hit_rate"], bound)
-        headlines = ("hit_rate", "false_alarms_per_minute", "median_latency_s")
-        details = _details(curve, hit_latencies)
-        return Score(metrics, headlines, _summary(metrics), verdict == FIT, verdict, details)
+        metrics = _metrics(detections, outcomes, sum(map(_n_unjudged, outcomes, detections)))
+        metrics["curve"] = _trade_off(outcomes)
+        verdict = _verdict(metrics["hit_rate"], metrics["chance_bound"])
+        headlines = ("hit_rate", "foreseen_rate", "false_alarms_per_minute", "median_latency_s")
+        details = _details(metrics["curve"], metrics["latencies_s"])
+        summary = detections_in_words(metrics)
+        return Score(metrics, headlines, summary, verdict == FIT, verdict, details)

@@ -90,7 +90,8 @@ class Benchmark:
 
     def _load(self, people: Sequence[Person]) -> list[Run]:
         files = [file for person in people for file in person.files]
-        return Job(self.comparison.decoder, files, marker_map=people[0].marker_map).load()
+        decoder, values = self.comparison.decoder, self.comparison.values
+        return Job(decoder, files, values, marker_map=people[0].marker_map).load()
 
     @cached_property
     def _runs_by_person(self) -> dict[Person, list[Run]]:

@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 
 from calibration.decoders.movement.detector import movement_decoder
-from calibration.decoders.movement.parts import WindowScorer
+from calibration.decoders.movement.parts import WindowScorer, at_onset
 from calibration.decoders.movement.separation import (
     N_COMPONENTS,
     SeparationSettings,
@@ -53,6 +53,6 @@ def scorer_type(model: Model) -> type[WindowScorer]:
 DECODER = movement_decoder(
     "Readiness potential: constrained source extraction",
     SeparationSettings,
-    fit_scorer,
+    at_onset(fit_scorer),
     scorer_type,
 )

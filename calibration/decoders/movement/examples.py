@@ -8,6 +8,7 @@ from scipy import signal
 
 from calibration.decoders.movement.amplitude import correction
 from calibration.decoders.movement.windows import (
+    MIN_REST_S,
     MovementExamples,
     MovementSettings,
     WindowGrid,
@@ -21,7 +22,6 @@ from drivers.errors import UserError, listed
 from drivers.streams import Array
 
 _MIN_MOVEMENTS = 10
-_MIN_REST_S = 30.0
 _HARMFUL_HIGH_PASS_HZ = 0.1
 _HARMFUL_STATED_HIGH_PASS_HZ = 0.11  # a file's header may give 0.1 Hz a little too high
 
@@ -90,11 +90,11 @@ def _require_enough(examples: MovementExamples) -> None:
             f"Too few movements: {n_movements}. Training needs {_MIN_MOVEMENTS}, and 40 are better."
             f" {_spoiled_in_words(examples)}".rstrip()
         )
-    rest_s = examples.n_rest_windows() * examples.grid.step / examples.grid.rate
-    if rest_s < _MIN_REST_S:
+    rest_s = examples.rest_s()
+    if rest_s < MIN_REST_S:
         raise UserError(
             f"Too little rest: {rest_s:.0f} s away from any movement, where a threshold needs "
-            f"{_MIN_REST_S:g}. Record some rest, and leave 5 s between movements."
+            f"{MIN_REST_S:g}. Record some rest, and leave 5 s between movements."
         )
     if motor_distance(examples.channels).min() > CENTRAL:
         raise UserError(

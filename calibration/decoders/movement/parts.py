@@ -1,10 +1,11 @@
 """The two parts of a movement model: the method's scorer, and the detector around it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
+import numpy as np
 from pydantic import Field
 
 from calibration.decoder import MEMORY_S
@@ -26,9 +27,21 @@ class WindowScorer(Fitted, ABC):
         because the threshold is read off several folds' scores.
         """
 
+    @classmethod
+    def scores_of_each(cls, scorers: Sequence[Self], windows: Array) -> Array:
+        """(n_windows, n_scorers), for scorers that were fitted together."""
+        return np.column_stack([scorer.scores(windows) for scorer in scorers])
 
-FitScorer = Callable[[MovementExamples, Any], WindowScorer]  # takes the method's settings too
+
+# Takes the method's settings too. Gives a scorer for each lead that training is to choose among:
+# the seconds by which the windows that it learned from end before an onset.
+FitScorers = Callable[[MovementExamples, Any], Mapping[float, WindowScorer]]
 ScorerType = Callable[[Model], type[WindowScorer]]  # which class reads this model's scorer
+
+
+def at_onset(fit_scorer: Callable[[MovementExamples, Any], WindowScorer]) -> FitScorers:
+    """For a method that learns from windows that end at the onset, as in Ahmadian (2014)."""
+    return lambda examples, settings: {0.0: fit_scorer(examples, settings)}
 
 
 @dataclass(frozen=True, eq=False)

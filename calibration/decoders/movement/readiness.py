@@ -1,11 +1,13 @@
 """`readiness`, the recommended decoder: the slow potential, and mu and beta power.
 
 One shrinkage LDA scores the slow course of two learned spatial filters, and another the recent
-band power over motor cortex. Windows are (n_windows, n_times, n_channels), in µV.
+band power over motor cortex. They are fitted for several leads, of which training keeps one.
+Windows are (n_windows, n_times, n_channels), in µV.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Annotated
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field
@@ -15,8 +17,8 @@ from calibration.decoders.movement.detector import movement_decoder
 from calibration.decoders.movement.parts import Detector, WindowScorer
 from calibration.decoders.movement.windows import (
     N_BINS,
+    LeadSettings,
     MovementExamples,
-    MovementSettings,
     slow_course,
 )
 from calibration.dsp.spatial import CENTRAL, laplacian, motor_distance
@@ -24,11 +26,15 @@ from calibration.fitted import Shape, require
 from calibration.model import Model
 from drivers.streams import Array
 
-_LEADS_S = (0.0, 0.1, 0.2)  # windows that end this long before an onset are examples of a movement
+# How long before an onset the windows end that are examples of a movement. The potential peaks
+# after the muscle's first activity, and a key or a marker may lag that too.
+LEADS_S = (-0.3, -0.2, -0.1, 0.0, 0.1, 0.2, 0.4, 0.6)
+JITTER_S = (-0.1, 0.0, 0.1)  # around a lead
+WHOLE_POTENTIAL_LEAD_S = -0.4  # such a window holds the peak, which shows the scalp map best
 
 _N_FILTERS = 2
 _SPATIAL_SHRINKAGE = 0.01
-_SLOW_SHRINKAGE = 0.3
+_SLOW_SHRINKAGE = 0.6
 
 _POWER_WINDOW_S = 0.6  # the rhythms weaken only shortly before a movement
 _MAX_POWER_CHANNELS = 9
@@ -38,7 +44,7 @@ _BETA_FROM_HZ = 14
 _BETA_BELOW_HZ = 31
 
 
-class ReadinessDecoderSettings(MovementSettings):
+class ReadinessDecoderSettings(LeadSettings):
     window_s: float = Field(3.0, ge=1, le=5, description="Length of the sliding window")
 
 
@@ -53,10 +59,17 @@ class ReadinessScorer(WindowScorer):
     power: Annotated[Array, Shape("n_power_terms")]
 
     def scores(self, windows: Array) -> Array:
+        return self.scores_of_each([self], windows)[:, 0]
+
+    @classmethod
+    def scores_of_each(cls, scorers: Sequence[Self], windows: Array) -> Array:
         """The two log-odds add up, as the potential and the rhythms are nearly independent."""
-        slow = _slow_features(windows, self.filters)
-        power = _power_features(windows, self.power_filters, self.fourier, self.bands)
-        return _log_odds(slow, self.slow) + _log_odds(power, self.power)
+        shared = scorers[0]  # they differ only in their LDAs
+        slow = _slow_features(windows, shared.filters)
+        power = _power_features(windows, shared.power_filters, shared.fourier, shared.bands)
+        return np.column_stack(
+            [_log_odds(slow, one.slow) + _log_odds(power, one.power) for one in scorers]
+        )
 
     def check(self, model: Model) -> None:
         n_slow_features = N_BINS * self.filters.shape[1]
@@ -67,23 +80,36 @@ class ReadinessScorer(WindowScorer):
         require(0 < len(self.fourier) <= n_times, '"fourier" does not fit its window')
 
 
-def fit_scorer(examples: MovementExamples, settings: ReadinessDecoderSettings) -> ReadinessScorer:
-    moving = np.concatenate([examples.movements(lead_s) for lead_s in _LEADS_S])
+def fit_scorers(
+    examples: MovementExamples, settings: ReadinessDecoderSettings
+) -> dict[float, ReadinessScorer]:
+    """By lead."""
     resting = examples.rest()
-
-    filters = _potential_filters(moving, resting)
-    slow = _fit_lda(
-        _slow_features(moving, filters), _slow_features(resting, filters), _SLOW_SHRINKAGE
-    )
-
+    filters = _potential_filters(_moving(examples, WHOLE_POTENTIAL_LEAD_S), resting)
     power_filters = _central_laplacians(examples.channels)
     fourier, bands = _mu_and_beta_transform(examples.grid.rate)
-    power = _fit_lda(
-        _power_features(moving, power_filters, fourier, bands),
-        _power_features(resting, power_filters, fourier, bands),
-        _POWER_SHRINKAGE,
-    )
-    return ReadinessScorer(filters, fourier, bands, power_filters, slow, power)
+    slow_at_rest = _slow_features(resting, filters)
+    power_at_rest = _power_features(resting, power_filters, fourier, bands)
+
+    scorers = {}
+    for lead_s in LEADS_S:
+        moving = _moving(examples, lead_s)
+        slow = _fit_lda(_slow_features(moving, filters), slow_at_rest, _SLOW_SHRINKAGE)
+        power = _fit_lda(
+            _power_features(moving, power_filters, fourier, bands), power_at_rest, _POWER_SHRINKAGE
+        )
+        scorers[lead_s] = ReadinessScorer(filters, fourier, bands, power_filters, slow, power)
+    return scorers
+
+
+def _moving(examples: MovementExamples, lead_s: float) -> Array:
+    """The windows that end about this long before an onset.
+
+    If movements shake the cap, artifacts may spoil all later ones. Those at the onset then serve.
+    """
+    windows = np.concatenate([examples.movements(lead_s + jitter_s) for jitter_s in JITTER_S])
+    at_onset = examples.movements()
+    return windows if len(windows) >= len(at_onset) else at_onset
 
 
 def _centred_course(windows: Array) -> Array:
@@ -172,7 +198,7 @@ def _slow_filters(model: Model) -> Array:
 
 DECODER = replace(
     movement_decoder(
-        "Readiness potential, recommended", ReadinessDecoderSettings, fit_scorer, scorer_type
+        "Readiness potential, recommended", ReadinessDecoderSettings, fit_scorers, scorer_type
     ),
     spatial_filters=_slow_filters,
 )

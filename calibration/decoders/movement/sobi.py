@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 
 from calibration.decoders.movement.detector import movement_decoder
-from calibration.decoders.movement.parts import WindowScorer
+from calibration.decoders.movement.parts import WindowScorer, at_onset
 from calibration.decoders.movement.separation import (
     N_COMPONENTS,
     SeparationSettings,
@@ -90,5 +90,8 @@ def scorer_type(model: Model) -> type[WindowScorer]:
 
 
 DECODER = movement_decoder(
-    "Readiness potential: SOBI and template matching", SeparationSettings, fit_scorer, scorer_type
+    "Readiness potential: SOBI and template matching",
+    SeparationSettings,
+    at_onset(fit_scorer),
+    scorer_type,
 )

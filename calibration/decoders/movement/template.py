@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from calibration.decoders.movement.detector import movement_decoder
-from calibration.decoders.movement.parts import WindowScorer
+from calibration.decoders.movement.parts import WindowScorer, at_onset
 from calibration.decoders.movement.windows import MovementExamples, MovementSettings
 from calibration.fitted import Shape
 from calibration.model import Model
@@ -77,5 +77,5 @@ def scorer_type(model: Model) -> type[WindowScorer]:
 
 
 DECODER = movement_decoder(
-    "Readiness potential: template matching", TemplateSettings, fit_scorer, scorer_type
+    "Readiness potential: template matching", TemplateSettings, at_onset(fit_scorer), scorer_type
 )

@@ -24,6 +24,10 @@ SPOILING_S = 0.6
 N_BINS = 20  # of a window's slow course; each is long enough to average out the rhythms
 _BASELINE_S = 0.25
 _NEAR_ONSET_S = (-1.5, 0.5)  # a window that ends this near an onset is no example of rest
+# Nor, if rest can be spared, is one that ends within a movement's aftermath. A detector that had to
+# keep silent there would learn to wait for the potential's peak.
+AFTERMATH_S = 2.0
+MIN_REST_S = 30.0
 _REST_STEP_S = 0.2  # windows that lie closer are nearly the same example
 _MAX_REST_VALUES = 12_000_000  # about 100 MB
 
@@ -40,6 +44,14 @@ class MovementSettings(DecoderSettings):
     )
     onsets: str | None = Field(
         None, description="Find onsets in this EMG channel, or `accelerometer`; auto: markers"
+    )
+
+
+class LeadSettings(MovementSettings):
+    """Of a method whose training finds how early the movements can be detected."""
+
+    earliness: float = Field(
+        0.05, ge=0, le=0.5, description="Share of the hits that may be given up to detect earlier"
     )
 
 
@@ -141,23 +153,25 @@ class MovementExamples:
             windows.append(part.windows(ends[is_whole & part.is_clean(ends, self.grid)], self.grid))
         return np.concatenate(windows)
 
-    def n_rest_windows(self) -> int:
-        """How many windows a runner would score away from any movement."""
-        return sum(len(self._rest_ends(part)) for part in self.parts)
+    def rest_s(self, after_s: float = _NEAR_ONSET_S[1]) -> float:
+        """For how long a runner would score windows away from movements that last `after_s`."""
+        n_windows = sum(len(self._rest_ends(part, after_s)) for part in self.parts)
+        return n_windows * self.grid.step / self.grid.rate
 
     def rest(self) -> Array:
         """Windows in which no detection is wanted, about five a second if memory allows."""
-        n_values = self.n_rest_windows() * self.grid.length * len(self.channels)
+        after_s = AFTERMATH_S if self.rest_s(AFTERMATH_S) >= MIN_REST_S else _NEAR_ONSET_S[1]
+        ends = [self._rest_ends(part, after_s) for part in self.parts]
+        n_values = sum(map(len, ends)) * self.grid.length * len(self.channels)
         usual_stride = round(_REST_STEP_S * self.grid.rate / self.grid.step)
         stride = max(usual_stride, math.ceil(n_values / _MAX_REST_VALUES), 1)
-        windows = [part.windows(self._rest_ends(part)[::stride], self.grid) for part in self.parts]
-        return np.concatenate(windows)
+        of_parts = zip(self.parts, ends, strict=True)
+        return np.concatenate([part.windows(own[::stride], self.grid) for part, own in of_parts])
 
-    def _rest_ends(self, part: RunPart) -> Array:
+    def _rest_ends(self, part: RunPart, after_s: float) -> Array:
         ends = part.window_ends(self.grid)
         from_onsets_s = (ends[:, None] - part.onsets) / self.grid.rate
-        earliest_s, latest_s = _NEAR_ONSET_S
-        is_near = (from_onsets_s > earliest_s) & (from_onsets_s < latest_s)
+        is_near = (from_onsets_s > _NEAR_ONSET_S[0]) & (from_onsets_s < after_s)
         return ends[~is_near.any(axis=1) & part.is_clean(ends, self.grid)]
 
     def as_filtered(self, wave: Array) -> Array:

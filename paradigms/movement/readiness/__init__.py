@@ -1,8 +1,8 @@
-"""`readiness`: move at will, and see whether the movement was foreseen (Ahmadian 2014)."""
+"""`readiness`: move at will, and see how early the movement was detected (Ahmadian 2014)."""
 
 from drivers.onsets import BY_KEY, BY_TRIGGER
 from paradigms.movement.readiness.calibrating import calibration, calibration_s
-from paradigms.movement.readiness.foreseeing import feedback, feedback_s, picture
+from paradigms.movement.readiness.detecting import feedback, feedback_s, picture
 from paradigms.movement.readiness.settings import ReadinessSettings
 from paradigms.stage.script import Paradigm
 
@@ -19,7 +19,7 @@ PARADIGM = Paradigm(
     follows="move",
     onsets=lambda settings: settings.onset or (BY_TRIGGER if settings.trigger else None),
     takes_keys=lambda settings: not settings.trigger and settings.onset in (None, BY_KEY),
-    title="Foreseeing movements",
+    title="Detecting movements",
     family="movement",
     main_settings=("limb", "n_movements", "onset", "n_practice"),
     picture=picture,

@@ -2,9 +2,9 @@
 
 from collections import deque
 from collections.abc import Callable
-from statistics import median
 from typing import Any
 
+from calibration.scoring.detections import detection_metrics
 from calibration.scoring.metrics import HIT_WINDOW_S
 
 HIT = "hit"
@@ -57,31 +57,8 @@ class DetectionTally:
             return HIT
         return None
 
-    @property
-    def n_movements(self) -> int:
-        """With the unjudged, so that withheld output cannot raise the hit rate."""
-        return len(self.latencies) + self.n_misses + self.n_unjudged
-
     def metrics(self) -> dict[str, Any]:
-        n_hits = len(self.latencies)
-        false_alarm_rate = 60 * self.n_false_alarms / self.seconds if self.seconds else 0.0
-        return {
-            "n_hits": n_hits,
-            "n_misses": self.n_misses,
-            "n_unjudged": self.n_unjudged,
-            "n_false_alarms": self.n_false_alarms,
-            "hit_rate": n_hits / max(self.n_movements, 1),
-            "false_alarms_per_minute": false_alarm_rate,
-            "median_latency_s": median(self.latencies) if n_hits else None,
-            "latencies_s": list(self.latencies),
-        }
-
-    def summary(self) -> str:
-        words = f"{len(self.latencies)} of {self.n_movements} movements detected"
-        words += f", typically {how_early(median(self.latencies))}" if self.latencies else ""
-        words += f"; {self.n_unjudged} could not be judged" if self.n_unjudged else ""
-        return f"{words}; {self.metrics()['false_alarms_per_minute']:.1f} false alarms a minute"
-
-
-def how_early(latency_s: float) -> str:
-    return f"{abs(latency_s) * 1000:.0f} ms {'early' if latency_s <= 0 else 'late'}"
+        n_movements = len(self.latencies) + self.n_misses + self.n_unjudged
+        return detection_metrics(
+            self.latencies, n_movements, self.n_false_alarms, self.seconds, self.n_unjudged
+        )

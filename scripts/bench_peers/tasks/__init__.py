@@ -13,6 +13,7 @@ MODULES = {
     "cvep": "cvep",
     "ssvep": "ssvep",
     "readiness": "movement",
+    "readiness-markers": "movement",
     "workload": "workload",
 }
 

@@ -7,6 +7,7 @@ import pytest
 from bci_app.live.run import RunRequest, perform
 from bci_app.live.screen import NoScreen
 from calibration.decisions import Decision
+from calibration.scoring.detections import detections_in_words
 from calibration.scoring.movements import latencies
 from drivers.errors import UserError
 from drivers.files.reading import read_recording
@@ -100,15 +101,19 @@ def test_a_pause_reopens_the_state_and_a_silent_sensor_ends_the_run(caplog):
     assert "No movement came" in caplog.text
 
 
-def test_a_detection_shows_in_the_next_frame_and_then_how_early_it_was():
+@pytest.mark.parametrize(
+    ("onset_s", "words", "n_foreseen"),
+    [(3.25, "Foreseen: 250 ms early", 1), (2.9, "Detected: 100 ms late", 0)],
+)
+def test_a_detection_shows_in_the_next_frame_and_then_how_early_it_was(onset_s, words, n_foreseen):
     stage = staged(PARADIGM.feedback)
     stage.play(3)
     stage.decisions.append(Decision(3.0, None, "detection", "move", 1.0))
     assert any(isinstance(shape, Disc) and shape.colour == ACCENT for shape in stage.play(1 / 60))
-    stage.source_events.append(Event(3.25, TRIGGER))
-    assert "Hit: 250 ms early" in [
-        shape.text for shape in stage.play(0.3) if isinstance(shape, Text)
-    ]
+    stage.source_events.append(Event(onset_s, TRIGGER))
+    shown = [shape.text for shape in stage.play(0.3) if isinstance(shape, Text)]
+    assert words in shown
+    assert f"Detected: 1 of 1   ·   Foreseen: {n_foreseen}   ·   False alarms: 0" in shown
     assert "result/hit" in stage.markers
 
 
@@ -149,4 +154,4 @@ def test_a_movement_without_output_is_not_called_missed():
     tally = DetectionTally(lambda start_s, end_s: float(start_s < 20 < end_s))
     assert tally.add([9.9], [10, 20, 30], math.inf) == ["hit", "void", "miss"]
     assert tally.metrics()["hit_rate"] == pytest.approx(1 / 3)
-    assert "1 could not be judged" in tally.summary()
+    assert "1 could not be judged" in detections_in_words(tally.metrics())

@@ -6,6 +6,7 @@ import pytest
 
 from bci_app.live.loop import Loop
 from calibration.decoders import DECODERS
+from calibration.decoders.movement.operating_point import OperatingPoint, earliest_lead
 from calibration.dsp.drift import DriftRemover
 from calibration.dsp.filters import band_pass, filtered
 from calibration.online.playback import decisions_of
@@ -184,11 +185,49 @@ def test_a_slow_decoder_skips_steps_and_the_replay_skips_the_same(lab, tmp_path,
     assert replayed_rows(tmp_path / "r.xdf", model) == rows
 
 
-def test_the_real_recording_beats_the_target(bci, data):
+def test_earliness_is_bought_with_no_more_hits_than_allowed():
+    points = {
+        lead_s: OperatingPoint(0.0, np.full(n_hits, -lead_s), 0)
+        for lead_s, n_hits in {-0.2: 40, 0.0: 38, 0.2: 30, 0.6: 5}.items()
+    }
+    assert [earliest_lead(points, share) for share in (0, 0.05, 0.5)] == [-0.2, 0.0, 0.2]
+
+
+def test_earliness_makes_the_detections_earlier(lab):
+    calibration = changed(lab.calibration("readiness").recording)
+    test = changed(lab.feedback("readiness").recording)
+    late, early = (metrics(test, fitted(calibration, earliness=share)) for share in (0, 0.5))
+    assert early["median_latency_s"] < late["median_latency_s"]
+
+
+def test_training_finds_the_potential_when_the_onsets_come_before_it(lab):
+    def sensed_earlier(run):
+        recording = changed(run.recording, keep=lambda event: event.marker.kind == "move")
+        events = tuple(replace(event, time=event.time - 0.4) for event in recording.events)
+        return replace(recording, events=events)
+
+    model = fitted(sensed_earlier(lab.calibration("readiness")))
+    found = metrics(sensed_earlier(lab.feedback("readiness")), model)
+    assert found["hit_rate"] > 0.8
+    assert found["n_foreseen"] == sum(latency < 0 for latency in found["latencies_s"])
+    assert found["n_foreseen"] < found["n_hits"]
+
+
+@pytest.mark.parametrize("part", ["", "run-2_raw.fif"], ids=["by file", "the worse file in blocks"])
+def test_real_movements_are_detected_against_the_muscle(bci, data, part):
+    path = data / "readiness" / "foot" / part
+    found = json.loads(bci("evaluate", "readiness", path, "--set", "onsets=EMG", "--json"))
+    assert found["hit_rate"] >= 0.65 and found["false_alarms_per_minute"] <= 2
+    assert found["fit_for_feedback"] and 0 < found["foreseen_rate"] < found["hit_rate"]
+    assert f"{found['n_foreseen']} foreseen" in found["summary"]
+
+
+def test_the_real_recording_beats_the_target_against_its_late_markers(bci, data, caplog):
     found = json.loads(bci("evaluate", "readiness", data / "readiness" / "foot", "--json"))
     assert (
-        found["hit_rate"] >= 0.65
+        found["hit_rate"] >= 0.72
         and found["false_alarms_per_minute"] <= 2
         and found["median_latency_s"] <= 0
     )
     assert found["curve"] and not found["warnings"]
+    assert "ms after the EMG's onsets" in caplog.text

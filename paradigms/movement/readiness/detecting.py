@@ -2,6 +2,7 @@
 
 import math
 
+from calibration.scoring.detections import detections_in_words, is_foreseen
 from calibration.scoring.metrics import HIT_WINDOW_S
 from drivers.markers import END, Marker
 from paradigms.movement.readiness.calibrating import (
@@ -53,8 +54,16 @@ _N_DOTS = 40
 
 
 def _how_early(latency_s: float, texts: Texts) -> str:
-    key = "readiness.early" if latency_s <= 0 else "readiness.late"
+    key = "readiness.early" if is_foreseen(latency_s) else "readiness.late"
     return texts(key, milliseconds=f"{abs(latency_s) * 1000:.0f}")
+
+
+def _in_words(outcome: str, latencies: list[float], texts: Texts) -> str:
+    """A hit is that of the last latency."""
+    if outcome != HIT:
+        return texts(f"readiness.{outcome}")
+    key = "readiness.foreseen" if is_foreseen(latencies[-1]) else "readiness.detected"
+    return texts(key, when=_how_early(latencies[-1], texts))
 
 
 def _ring(lit: bool) -> Scene:
@@ -86,6 +95,7 @@ class _Display:
         self._watch = watch
         self._context = context
         self.tally = DetectionTally(context.withheld_share)
+        self._metrics = self.tally.metrics()
         self._decoded_s = 0.0  # the time up to which the signal has been decoded
         self._lit_until = 0.0
         self._verdict_until = 0.0
@@ -94,12 +104,12 @@ class _Display:
         self._due: list[Marker] = []
 
     def score_line(self) -> str:
-        tally = self.tally
         return self._context.texts(
             "readiness.score",
-            hits=len(tally.latencies),
-            misses=tally.n_misses,
-            false_alarms=tally.n_false_alarms,
+            hits=self._metrics["n_hits"],
+            total=self._metrics["n_movements"],
+            foreseen=self._metrics["n_foreseen"],
+            false_alarms=self._metrics["n_false_alarms"],
         )
 
     def _scene(self, heading: str) -> Scene:
@@ -137,15 +147,14 @@ class _Display:
     def _note(self, outcomes: list[str]) -> None:
         self._due = [Marker("result", outcome) for outcome in outcomes]
         for outcome in outcomes:
-            texts = self._context.texts
-            when = _how_early(self.tally.latencies[-1], texts) if outcome == HIT else ""
-            words = texts(f"readiness.{outcome}", when=when)
+            words = _in_words(outcome, self.tally.latencies, self._context.texts)
             self._verdict = fitted(
                 Text(words, y=0.34, size=0.09, colour=_COLOURS[outcome], bold=True)
             )
             self._verdict_until = self.tally.seconds + _VERDICT_S
-        self._context.results |= self.tally.metrics()
-        self._context.summary = self.tally.summary()
+        self._metrics = self.tally.metrics()
+        self._context.results |= self._metrics
+        self._context.summary = detections_in_words(self._metrics)
 
     def close(self) -> Script:
         self._note(self.tally.add([], [], math.inf))
@@ -157,8 +166,8 @@ def feedback(settings: ReadinessSettings, context: Context) -> Script:
     display = _Display(watch, context)
     rest_s = _REST_S if settings.rest_s is None else settings.rest_s
     texts = context.texts
-    body = f"{pace_instruction(watch, texts)}\n\n{texts('readiness.foreseen_body')}"
-    yield from instructions(texts("readiness.foreseen_title"), body, settings, context)
+    body = f"{pace_instruction(watch, texts)}\n\n{texts('readiness.feedback_body')}"
+    yield from instructions(texts("readiness.feedback_title"), body, settings, context)
     yield from practise(settings, context)
     markers: tuple[Marker, ...] = (REST,)
     while display.tally.seconds < rest_s:
