@@ -33,7 +33,7 @@ def updates() -> None:
             Path(folder), "nback", montage=montage, rate_hz=256, n_blocks=4, block_s=30, intro_s=1
         )
         for name, target in TARGETS_MS.items():
-            job = Job(name, [recording])
+            job = Job(name, [recording], {"needs_baseline": False})
             path = Path(folder) / f"{name}.bci"
             model = fit_model(name, job.load(), job.settings()["decoder"])
             model.save(path)

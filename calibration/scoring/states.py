@@ -3,13 +3,16 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
 from calibration.decisions import Decision
+from calibration.fitted import Fitted, Shape
 from calibration.run import Run
-from calibration.scoring.baseline import BASELINE, BASELINE_DONE
+from calibration.scoring.baseline import BASELINE, BASELINE_DONE, RELATIVE, class_scores
 from calibration.scoring.metrics import (
     Z_95_ONE_SIDED,
     accuracy_in_words,
@@ -17,7 +20,6 @@ from calibration.scoring.metrics import (
     auc,
     auc_chance_variance,
     auc_in_words,
-    chance_bound,
     settled_from,
 )
 from calibration.scoring.trials import spans
@@ -26,11 +28,29 @@ from calibration.task import Outcome, Score, Task
 from drivers.streams import Array
 
 _LOAD_LEVELS = ("low", "medium", "high")
+_FIT_AFTER_BASELINE = (
+    "Fit for feedback only after the person's own baseline, which opens a feedback run. "
+    "The output follows the states, but too few blocks came after a baseline to test its levels."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class _Levels(Fitted):
+    """What scoring needs of any state decoder's model."""
+
+    offset_share: float = 0.0  # of the running mean, which `relative` outputs have lost
+    added_to_zero: Annotated[Array, Shape("n_classes")] | None = None
+
+    @property
+    def intercepts(self) -> Array | float:
+        return 0.0 if self.added_to_zero is None else self.added_to_zero
 
 
 class _Block(NamedTuple):
     state: str
     evidence: Array  # (n_windows, n_classes)
+    scores: Array  # (n_classes,): the mean of `_uncentred_scores`
+    is_relative: bool  # the decoder gave no level
 
 
 def in_order(states: Sequence[str]) -> tuple[str, ...]:
@@ -46,6 +66,21 @@ def _evidence(window: Decision) -> tuple[float, ...]:
     return window.outputs
 
 
+def _uncentred_scores(windows: Sequence[Decision], levels: _Levels) -> Array:
+    """(n_windows, n_classes): a run's `relative` scores as a baseline would find them.
+
+    That is with their running mean put back, and before any intercepts.
+    """
+    share = levels.offset_share
+    total: Array | float = 0.0
+    scores = []
+    for count, window in enumerate(windows, 1):
+        centred = class_scores(window) - levels.intercepts
+        scores.append((count * centred + share * total) / (count - share))
+        total = total + scores[-1]
+    return np.array(scores)
+
+
 def _blocks(outcome: Outcome) -> list[_Block]:
     """Those of the baseline are left out, as the decoder was told their states."""
     recording = outcome.recording
@@ -54,7 +89,9 @@ def _blocks(outcome: Outcome) -> list[_Block]:
         for event in recording.events
         if event.marker.kind == BASELINE and event.marker != BASELINE_DONE
     ]
-    windows = [decision for decision in outcome.decisions if decision.kind == "window"]
+    kind = "window" if any(one.kind == "window" for one in outcome.decisions) else RELATIVE
+    windows = [decision for decision in outcome.decisions if decision.kind == kind]
+    scores = _uncentred_scores(windows, _Levels.of(outcome.model))
     times = np.array([window.time for window in windows]) + recording.start
     evidence = np.array([_evidence(window) for window in windows])
     blocks = []
@@ -64,7 +101,8 @@ def _blocks(outcome: Outcome) -> list[_Block]:
         scored = (times >= settled_from(start, stop)) & (times <= stop)
         is_baseline = any(start <= time < stop for time in told)
         if span.label in outcome.model.classes and scored.any() and not is_baseline:
-            blocks.append(_Block(span.label, evidence[scored]))
+            mean_scores = scores[scored].mean(axis=0)
+            blocks.append(_Block(span.label, evidence[scored], mean_scores, kind == RELATIVE))
     return blocks
 
 
@@ -101,22 +139,53 @@ def _auc_and_bound(
     return float(np.mean(areas)), min(bound, 1.0)
 
 
-def _decided(block: _Block, classes: Sequence[str]) -> str:
-    return classes[int(block.evidence.mean(axis=0).argmax())]
+def _levels(outcomes: Sequence[Outcome], blocks: Sequence[_Block]) -> list[tuple[str, str]]:
+    """The state and the level of each block that gets one, in the parts of one recording.
+
+    If the recording has no baseline, its first block of each state is taken for one, as in a
+    feedback run, and only the later blocks get a level.
+    """
+    model = outcomes[0].model
+    intercepts = _Levels.of(model).intercepts
+    baseline: dict[str, Array] = {}
+    pairs = []
+    for block in blocks:
+        if not block.is_relative:
+            scores = block.evidence.mean(axis=0)
+        elif len(baseline) < len(model.classes):
+            baseline.setdefault(block.state, block.scores)
+            continue
+        else:
+            scores = block.scores - np.mean(list(baseline.values()), axis=0) + intercepts
+        pairs.append((block.state, model.classes[int(scores.argmax())]))
+    return pairs
 
 
-def _has_one_label(blocks: Sequence[_Block], classes: Sequence[str]) -> bool:
-    """Whether a recording's blocks all got one label, although their states differ."""
-    states = {block.state for block in blocks}
-    return len(states) > 1 and len({_decided(block, classes) for block in blocks}) == 1
+def _levels_by_recording(
+    outcomes: Sequence[Outcome], by_outcome: Sequence[list[_Block]]
+) -> list[list[tuple[str, str]]]:
+    """The parts that were cut from a recording follow each other, and share its `run`."""
+    parts = zip(outcomes, by_outcome, strict=True)
+    levels = []
+    for _, of_recording in groupby(parts, lambda part: id(part[0].recording.run)):
+        own, blocks = zip(*of_recording, strict=True)
+        levels.append(_levels(own, [block for of_part in blocks for block in of_part]))
+    return levels
 
 
-def _verdict(area: float, bound: float, labels_beat_chance: bool) -> str:
-    if area < USABLE_AUC:
+def _has_one_label(pairs: Sequence[tuple[str, str]]) -> bool:
+    """Whether a recording's blocks all got one level, although their states differ."""
+    return len({state for state, _ in pairs}) > 1 and len({level for _, level in pairs}) == 1
+
+
+def _verdict(metrics: dict[str, Any], is_relative: bool) -> str:
+    if metrics["auc"] < USABLE_AUC:
         return not_fit("it does not tell the states apart", "Check the electrodes and the task")
-    if area <= bound:
+    if metrics["auc"] <= metrics["auc_chance_bound"]:
         return not_fit("promising, but too few blocks to tell from luck", "Record more blocks")
-    if not labels_beat_chance:
+    if is_relative and metrics["chance_bound"] >= 1 and metrics["accuracy"] in (None, 1):
+        return _FIT_AFTER_BASELINE
+    if metrics["accuracy"] <= metrics["chance_bound"]:
         reason = "its output follows the states, but its labels are no better than guessing"
         return not_fit(reason, "Record more blocks of the person who is to use it")
     return FIT
@@ -142,34 +211,42 @@ class StateTask(Task):
 
     def score(self, outcomes: Sequence[Outcome]) -> Score:
         classes = outcomes[0].model.classes
-        by_recording = [_blocks(outcome) for outcome in outcomes]
-        area, bound = _auc_and_bound(by_recording, classes)
-
-        blocks = [block for own in by_recording for block in own]
+        by_outcome = [_blocks(outcome) for outcome in outcomes]
+        area, bound = _auc_and_bound(by_outcome, classes)
+        blocks = [block for own in by_outcome for block in own]
         n_windows = sum(len(block.evidence) for block in blocks)
-        n_correct = sum(block.state == _decided(block, classes) for block in blocks)
-        n_one_label = sum(_has_one_label(own, classes) for own in by_recording)
+        is_relative = any(block.is_relative for block in blocks)
+
+        levels = _levels_by_recording(outcomes, by_outcome)
+        pairs = [pair for own in levels for pair in own]
+        n_correct = sum(state == level for state, level in pairs)
+        n_one_label = sum(map(_has_one_label, levels))
         # Always naming the commonest state is the guess to beat.
-        counts = Counter(block.state for block in blocks)
-        commonest_share = max(counts[name] for name in classes) / max(len(blocks), 1)
+        counts = Counter(state for state, _ in pairs)
+        commonest_share = max(counts[name] for name in classes) / max(len(pairs), 1)
         chance = max(1 / len(classes), commonest_share)
 
         metrics = {
             "auc": area,
             "auc_chance_bound": bound,
+            "n_blocks": len(blocks),
             "n_windows": n_windows,
             "n_one_label": n_one_label,
-            **accuracy_metrics(n_correct, len(blocks), chance),
+            **accuracy_metrics(n_correct, len(pairs), chance),
         }
-        summary = accuracy_in_words(n_correct, len(blocks), chance, "blocks")
+        summary = accuracy_in_words(n_correct, len(pairs), chance, "blocks")
+        if is_relative and pairs:
+            summary = f"with the first blocks as the baseline, {summary}"
+        elif is_relative:
+            metrics["accuracy"] = None
+            summary = "no level given, as no block came after a baseline"
         if bound < 1:
             summary += f"; in {n_windows} windows, {auc_in_words(area, bound, 'the states')}"
         elif n_windows:
             summary += f"; AUC {area:.2f} in {n_windows} windows"
-        labels_beat_chance = n_correct / max(len(blocks), 1) > chance_bound(len(blocks), chance)
-        verdict = _verdict(area, bound, labels_beat_chance)
+        verdict = _verdict(metrics, is_relative)
         details = []
         if n_one_label:
-            details.append(f"{n_one_label} of {len(outcomes)} parts got one label for all blocks.")
-        headlines = ("auc", "accuracy")
-        return Score(metrics, headlines, summary, verdict == FIT, verdict, tuple(details))
+            details.append(f"{n_one_label} of {len(levels)} recordings got one level throughout.")
+        is_fit = verdict in (FIT, _FIT_AFTER_BASELINE)
+        return Score(metrics, ("auc", "accuracy"), summary, is_fit, verdict, tuple(details))

@@ -7,22 +7,16 @@ from statistics import fmean
 import numpy as np
 
 from calibration.decisions import Decision
+from calibration.scoring.baseline import RELATIVE, class_scores
 from calibration.scoring.metrics import settled_from
 from drivers.streams import Array
 from paradigms.stage.script import Inputs
-from paradigms.stage.shapes import ACCENT, DIM, MUTED, PANEL, WARM, Box, Scene, Text, fitted
+from paradigms.stage.shapes import ACCENT, MUTED, PANEL, WARM, Box, Scene, Text, fitted
 from paradigms.texts.catalogue import Texts
 
 _STALE_S = 3.0  # without a decision for this long, the gauge turns grey
 _WIDTH = 1.2
 _MARGIN = 0.25  # how far the scale reaches beyond each anchor
-
-
-def _class_scores(decision: Decision) -> Array:
-    """(n_classes,): each class's log-probability, up to a constant."""
-    if len(decision.outputs) == 1:  # two classes: the second's evidence against the first
-        return np.array([0.0, decision.outputs[0]])
-    return -np.logaddexp(0, -np.array(decision.outputs))
 
 
 class Gauge:
@@ -63,12 +57,13 @@ class Gauge:
     def take(self, inputs: Inputs) -> None:
         self._age_s += inputs.seconds
         self._was_paused |= inputs.interrupted
-        for decision in inputs.of_kind("window"):
-            if not all(map(math.isfinite, decision.outputs)):
+        for decision in inputs.decisions:
+            is_sliding = decision.kind in ("window", RELATIVE)
+            if not (is_sliding and all(map(math.isfinite, decision.outputs))):
                 continue
             if decision.onset is not None:
                 self._move_zero(decision)
-            scores = _class_scores(decision)
+            scores = class_scores(decision)
             self._windows.append((decision.time, scores))
             self._previous = decision
             self._newest = self._evidence(scores)
@@ -82,7 +77,7 @@ class Gauge:
         """
         previous = self._previous
         if previous and previous.time == answer.time and not self._was_paused:
-            zero = _class_scores(previous) - _class_scores(answer)
+            zero = class_scores(previous) - class_scores(answer)
         else:
             means = [np.vstack(blocks).mean(axis=0) for blocks in self._blocks.values() if blocks]
             zero = np.mean(means, axis=0) if means else np.zeros(1)
@@ -136,8 +131,7 @@ class Gauge:
                 key = "no_difference"
             else:
                 key = "unscaled"
-            reading = 0.5 + math.tanh((self._newest or 0.0) / 2) / 2  # the logistic function
-            colour = DIM
+            reading = -_MARGIN  # an empty bar, as any other would show a level
         return (
             Box(0, y, _WIDTH, 0.05, PANEL),
             Box((x(reading) - _WIDTH / 2) / 2, y, x(reading) + _WIDTH / 2, 0.05, colour),

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from calibration.decoders.workload.method import Segmentation, StateExamples, StateMethod
-from calibration.decoders.workload.offset import fit_offset_share
+from calibration.decoders.workload.offset import fit_offset
 from calibration.decoders.workload.segments import (
     SegmentGrid,
     StateSettings,
@@ -35,14 +35,15 @@ def fit(runs: Sequence[Run], settings: StateSettings, method: StateMethod) -> Mo
     examples = examples_of(runs, tuple(columns.tolist()), settings, method)
     classifier = method.fit(examples, settings)
     segmentation = Segmentation(preprocessing_filter(rate), settings.segment_s, settings.window_s)
+    offset = fit_offset(examples, classifier)
     parameters = extractor.parameters() | classifier.parameters() | segmentation.parameters()
     return Model(
         channels=channels,
         classes=examples.classes,
         rate=rate,
         highest_hz=low_pass_hz(rate),
-        arrays=extractor.arrays() | classifier.arrays() | segmentation.arrays(),
-        parameters=parameters | fit_offset_share(examples, classifier).parameters(),
+        arrays=extractor.arrays() | classifier.arrays() | segmentation.arrays() | offset.arrays(),
+        parameters=parameters | offset.parameters(),
         notes=tuple(notes),
     )
 

@@ -1,7 +1,7 @@
 """Finds the zero of a run's scores. People and days differ in it by as much as the states do.
 
-A run that opens with baseline blocks has its zero midway between them. Any other gets an
-estimate from its own past, which knows no label.
+A run that opens with baseline blocks has its zero midway between them. Until then there is only an
+estimate from the run's past, which knows no label, and is too poor to name a level by.
 """
 
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import Field
 
 from calibration.decoders.workload.method import StateExamples, WindowClassifier
-from calibration.fitted import Fitted
+from calibration.fitted import Fitted, Shape
 from calibration.run import Mark
 from calibration.scoring.baseline import BASELINE, BASELINE_DONE
 from calibration.scoring.metrics import settled_from
@@ -23,12 +23,21 @@ _MAX_SHARE = 0.8  # so that a state that lasts the whole run is never taken for 
 
 
 @dataclass(frozen=True, eq=False)
-class OffsetShare(Fitted):
+class Offset(Fitted):
     # How much of a run's mean score is expected to be its offset, and not its state.
     offset_share: Annotated[float, Field(ge=0, le=1)] = 0.0
+    needs_baseline: bool = False  # unless the setting of that name says otherwise
+    # What the classifier adds to three or more states' scores after the zero. Only scoring uses it.
+    added_to_zero: Annotated[Array, Shape("n_classes")] | None = None
 
 
-def fit_offset_share(examples: StateExamples, classifier: WindowClassifier) -> OffsetShare:
+def fit_offset(examples: StateExamples, classifier: WindowClassifier) -> Offset:
+    n_classes = len(examples.classes)
+    added = classifier.with_intercepts(np.zeros(n_classes)) if n_classes > 2 else None
+    return Offset(_offset_share(examples, classifier), needs_baseline=True, added_to_zero=added)
+
+
+def _offset_share(examples: StateExamples, classifier: WindowClassifier) -> float:
     """The variance of the scores between runs, as a share of that between runs and states."""
     scores = np.array([classifier.scores(features) for features in examples.features])
     labels = range(len(examples.classes))
@@ -38,19 +47,25 @@ def fit_offset_share(examples: StateExamples, classifier: WindowClassifier) -> O
         if all(rows.any() for rows in members):
             state_means.append([scores[rows].mean(axis=0) for rows in members])
     if len(state_means) < _MIN_RUNS:
-        return OffsetShare()
+        return 0.0
     means = np.array(state_means)  # (n_runs, n_classes, n_scores)
     between_runs = means.mean(axis=1).var(axis=0, ddof=1).mean()
     between_states = means.mean(axis=0).var(axis=0).mean()
     share = between_runs / (between_runs + between_states + 1e-12)
-    return OffsetShare(min(float(share), _MAX_SHARE))
+    return min(float(share), _MAX_SHARE)
 
 
 class RunOffset:
-    """`value` is what to subtract from the classifier's (n_scores,)."""
+    """`value` is what to subtract from the classifier's (n_scores,).
 
-    def __init__(self, classes: tuple[str, ...], offset_share: float) -> None:
+    A level may be named once it `is_known`.
+    """
+
+    def __init__(
+        self, classes: tuple[str, ...], offset_share: float, needs_baseline: bool = False
+    ) -> None:
         self.value: Array | float = 0.0
+        self.is_known = not needs_baseline
         self.was_offered_baseline = False
         self._classes = classes
         self._share = offset_share
@@ -91,8 +106,9 @@ class RunOffset:
         return False
 
     def _take_baseline(self) -> bool:
-        """One state alone does not tell where the other begins, so the run's past then serves."""
+        """Whether it had two states; one alone does not tell where the other begins."""
         self._has_baseline = len(self._state_means) >= 2
         if self._has_baseline:
             self.value = np.mean(list(self._state_means.values()), axis=0)
+            self.is_known = True
         return self._has_baseline

@@ -1,6 +1,7 @@
 """Decides once a second, on the mean features of the last segments.
 
-Of blocks it knows only those of the baseline, which set its zero.
+Of blocks it knows only those of the baseline, which set its zero. Until then its decisions are
+`relative`, and name no level.
 """
 
 import logging
@@ -12,19 +13,27 @@ import numpy as np
 from calibration.decoder import Answer, Runner
 from calibration.decoders.workload.holding import FeatureHold
 from calibration.decoders.workload.method import Segmentation, StateMethod
-from calibration.decoders.workload.offset import OffsetShare, RunOffset
-from calibration.decoders.workload.segments import SegmentGrid
+from calibration.decoders.workload.offset import Offset, RunOffset
+from calibration.decoders.workload.segments import LevelSettings, SegmentGrid
 from calibration.dsp.filters import CausalFilter
 from calibration.fitted import require
 from calibration.model import Model
 from calibration.run import Mark
-from calibration.scoring.baseline import BASELINE_DONE
+from calibration.scoring.baseline import BASELINE_DONE, NO_LEVEL, RELATIVE
 from drivers.ring import History
+from drivers.settings import validated
 from drivers.streams import Array
 
 log = logging.getLogger(__name__)
 
 _FIRST_SHARE_OF_WINDOW = 1 / 3  # is enough to begin deciding
+
+
+def _run_offset(model: Model) -> RunOffset:
+    offset = Offset.of(model)
+    wanted = validated(LevelSettings, {"needs_baseline": model.settings.get("needs_baseline")})
+    waits = offset.needs_baseline if wanted.needs_baseline is None else wanted.needs_baseline
+    return RunOffset(model.classes, offset.offset_share, waits)
 
 
 class StateRunner(Runner):
@@ -43,7 +52,7 @@ class StateRunner(Runner):
         self._features: deque[Array | None] = deque(maxlen=segmentation.segments_per_window)
         self._min_segments = _FIRST_SHARE_OF_WINDOW * segmentation.segments_per_window
         self._rate = model.rate
-        self._offset = RunOffset(model.classes, OffsetShare.of(model).offset_share)
+        self._offset = _run_offset(model)
         self._scores: Array | None = None  # of the newest window, before the offset is taken off
 
         self._extractor = method.extractor_type.of(
@@ -81,7 +90,11 @@ class StateRunner(Runner):
 
     def _answer(self, scores: Array, to: Mark | None = None) -> Answer:
         placed = self._classifier.with_intercepts(scores - self._offset.value)
-        return Answer.from_scores("window", self._classes, placed, to)
+        answer = Answer.from_scores("window", self._classes, placed, to)
+        if self._offset.is_known:
+            return answer
+        last_over_first = placed[-1] - placed[0] if len(placed) > 1 else placed[0]
+        return Answer(RELATIVE, NO_LEVEL, float(last_over_first), answer.outputs)
 
     def mark(self, mark: Mark) -> Iterator[Answer]:
         """Answers the baseline's end with the newest window again, now against the new zero."""
@@ -93,6 +106,6 @@ class StateRunner(Runner):
             yield self._answer(self._scores, to=mark)
         elif mark.marker == BASELINE_DONE and self._offset.was_offered_baseline:
             log.warning(
-                "The baseline gave too little to decode, so the labels may lean to one state. "
+                "The baseline gave too little to decode, so the person's zero is not known. "
                 "Check the electrodes, or lengthen block_s, and start the run again."
             )

@@ -10,6 +10,7 @@ from calibration.dsp.filters import band_pass
 from calibration.dsp.resampling import decimation
 from calibration.run import Run
 from calibration.scoring.trials import spans
+from drivers.settings import Settings
 from drivers.streams import Array
 
 TOP_HZ = 40.0
@@ -21,7 +22,14 @@ _MAX_SHARE_OF_RATE = 0.45  # keeps the low-pass below the Nyquist frequency
 _GAMMA_SAFE_RATE_HZ = 125.0
 
 
-class StateSettings(DecoderSettings):
+class LevelSettings(Settings):
+    needs_baseline: bool | None = Field(
+        None,
+        description="Give no level before the run's baseline; auto: yes, but for older models",
+    )
+
+
+class StateSettings(LevelSettings, DecoderSettings):
     classes: tuple[str, ...] = Field((), description="The states to tell apart; all if empty")
     segment_s: int = Field(
         2, ge=1, le=60, description="Features are taken from segments this long, one a second"

@@ -6,7 +6,8 @@ from calibration.decoder import Decoder
 from calibration.decoders.workload.fitting import fit
 from calibration.decoders.workload.method import StateMethod
 from calibration.decoders.workload.runner import StateRunner
-from calibration.decoders.workload.segments import StateSettings
+from calibration.decoders.workload.segments import LevelSettings, StateSettings
+from calibration.scoring.baseline import RELATIVE
 from calibration.scoring.states import StateTask
 
 
@@ -19,6 +20,7 @@ def state_decoder(
         task=StateTask(),
         fit=partial(fit, method=method),
         runner=partial(StateRunner, method=method),
-        kinds=("window",),
+        kinds=("window", RELATIVE),
         paradigm=paradigm,
+        adjustable=LevelSettings,
     )

@@ -120,7 +120,7 @@ COMPARISONS = {
         family="workload",
         peers=(regressions,),
         columns=(Column("auc", "AUC", ".3f"),),
-        counted=Column("n_trials", "blocks", "d"),
+        counted=Column("n_blocks", "blocks", "d"),
         across_people=True,
     )
 }

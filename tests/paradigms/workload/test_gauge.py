@@ -4,6 +4,7 @@ import pytest
 from calibration.decisions import Decision
 from calibration.decoder import Answer
 from paradigms.stage.script import Inputs
+from paradigms.texts.catalogue import Texts
 from paradigms.workload.gauge import Gauge
 
 STATES = ("low", "medium", "high")
@@ -36,3 +37,12 @@ def test_the_scale_follows_the_decoders_new_zero():
     gauge = anchored({state: scores + offset for state, scores in placed.items()})
     assert tell(gauge, 3, placed["high"], onset=3.2) == pytest.approx(1)
     assert tell(gauge, 4, placed["low"]) == pytest.approx(0)
+
+
+def test_the_bar_is_empty_until_the_gauge_is_scaled():
+    scenes = []
+    for output in (-5.0, 5.0):
+        gauge = Gauge(("low", "high"))
+        gauge.take(Inputs(decisions=[Decision(1.0, None, "relative", "n/a", output, (output,))]))
+        scenes.append(gauge.shapes(Texts()))
+    assert scenes[0] == scenes[1]

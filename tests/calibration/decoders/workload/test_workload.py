@@ -5,16 +5,18 @@ import numpy as np
 import pytest
 
 from calibration.decisions import Decision
+from calibration.decoders import DECODERS
 from calibration.decoders.workload import band_power
 from calibration.decoders.workload.method import StateExamples
 from calibration.decoders.workload.offset import RunOffset
 from calibration.online.playback import decisions_of
 from calibration.run import Mark
+from calibration.scoring.baseline import BASELINE_DONE
 from calibration.scoring.states import StateTask
 from calibration.task import Outcome
 from drivers.files.reading import read_recording
 from drivers.markers import Marker
-from tests.simulated import LOAD
+from tests.simulated import LOAD, live_rows
 
 
 def without_baseline(recording):
@@ -28,10 +30,31 @@ def scored(recording, model, decisions=None):
     )
 
 
-def test_unseen_people_beat_the_target(bci, data):
+def test_unseen_people_without_a_baseline_are_ranked_but_get_no_level(bci, data):
     found = json.loads(bci("evaluate", "workload", data / "workload" / "arithmetic", "--json"))
-    assert found["auc"] >= 0.88
-    assert found["accuracy"] >= 0.75 and found["n_one_label"] <= 8
+    assert found["auc"] >= 0.9 and found["n_blocks"] == 36
+    assert (found["n_one_label"], found["n_trials"], found["accuracy"]) == (0, 0, None)
+    assert "only after the person's own baseline" in found["verdict"]
+
+
+def test_no_level_is_given_before_the_baseline_is_done(lab):
+    path = lab.feedback("workload").recording
+    recording = read_recording(path)
+    done = next(event for event in recording.events if event.marker == BASELINE_DONE)
+    rows = [(float(time), kind, label) for time, _, kind, label, _ in live_rows(path)]
+    done_s = done.time - recording.start
+    assert {row[1:] for row in rows if row[0] < done_s - 1} == {("relative", "n/a")}
+    assert {row[1:] for row in rows if row[0] > done_s} == {("window", "low"), ("window", "high")}
+
+
+def test_without_a_baseline_levels_come_only_when_asked_for(lab, bci):
+    model = lab.model_file("workload")
+    replay = ("replay", lab.calibration("workload").recording, "--model", model, "--json")
+    decode = ("decode", "--source", "sim", "--model", model, "--unpaced", "--seconds", 20, "--json")
+    for command in (replay, (*decode, "--set", f"montage={LOAD['montage']}")):
+        assert list(json.loads(bci(*command))["decisions"]) == ["relative"]
+        asked = json.loads(bci(*command, "--set", "needs_baseline=false"))
+        assert list(asked["decisions"]) == ["window"]
 
 
 def test_it_decides_each_second_and_knows_no_block_but_the_baseline(lab):
@@ -47,7 +70,12 @@ def test_the_baseline_gives_an_unseen_person_both_labels(lab):
     run = lab.run("nback", values, lab.model_file("workload"))
     recording = read_recording(run.recording)
     model = lab.model("workload")
-    assert scored(without_baseline(recording), model).metrics["n_one_label"] == 1
+    guessing = DECODERS["workload"].adjusted(model, {"needs_baseline": False})
+    assert scored(without_baseline(recording), guessing).metrics["n_one_label"] == 1
+    # An evaluation takes the same blocks for the baseline, whatever was done to the running mean.
+    centring = replace(model, parameters=model.parameters | {"offset_share": 0.8})
+    evaluated = scored(without_baseline(recording), centring).metrics
+    assert (evaluated["accuracy"], evaluated["n_trials"]) == (1, 4)
     found = scored(recording, model).metrics
     assert (found["accuracy"], found["n_trials"]) == (1, 4)  # the baseline is not scored
     assert run.content["results"]["0-back_gauge"] == pytest.approx(0, abs=0.3)
