@@ -135,9 +135,9 @@ def _trade_off(outcomes: Sequence[Outcome]) -> list[dict[str, Any]]:
     return curve
 
 
-def _best_hit_rate(curve: list[dict[str, Any]], false_alarm_limit: float) -> float:
+def _best_rate(curve: list[dict[str, Any]], key: str, false_alarm_limit: float) -> float:
     allowed = (point for point in curve if point["false_alarms_per_minute"] <= false_alarm_limit)
-    return max((point["hit_rate"] for point in allowed), default=0)
+    return max((point[key] for point in allowed), default=0)
 
 
 def _details(curve: list[dict[str, Any]], hit_latencies: list[float]) -> tuple[str, ...]:
@@ -146,12 +146,12 @@ def _details(curve: list[dict[str, Any]], hit_latencies: list[float]) -> tuple[s
         quantiles_ms = 1000 * np.quantile(hit_latencies, [0, 0.25, 0.5, 0.75, 1])
         values = ", ".join(f"{value:+.0f}" for value in quantiles_ms)
         lines.append(f"Latency in ms (earliest, quartiles, latest): {values}")
-    if curve:
+    for name, key in (("Hits", "hit_rate"), ("Foreseen", "foreseen_rate")) if curve else ():
         points = ", ".join(
-            f"{_best_hit_rate(curve, limit):.0%} at {limit:g}" for limit in _FALSE_ALARM_LIMITS
+            f"{_best_rate(curve, key, limit):.0%} at {limit:g}" for limit in _FALSE_ALARM_LIMITS
         )
         lines.append(
-            f"Hits by false alarms a minute, with the threshold chosen afterwards: {points}"
+            f"{name} by false alarms a minute, with the threshold chosen afterwards: {points}"
         )
     return tuple(lines)
 

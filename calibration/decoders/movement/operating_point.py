@@ -1,11 +1,13 @@
 """Reads a detector's threshold, and how early it can decide, off out-of-fold scores."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from calibration.decoders.movement.windows import MovementSettings
+from calibration.decoders.movement.windows import LeadSettings, MovementSettings
+from calibration.scoring.detections import is_foreseen
 from calibration.scoring.movements import detection_times, latencies
 from drivers.streams import Array
 
@@ -41,29 +43,38 @@ def _at(threshold: float, traces: Sequence[ScoreTrace], refractory_s: float) -> 
 def operating_point(
     traces: Sequence[ScoreTrace], step_s: float, settings: MovementSettings
 ) -> OperatingPoint:
-    """Lowers the threshold for as long as the false alarms stay within what was asked for."""
+    """The lowest threshold that keeps the false alarms within what was asked for.
+
+    They may fall again on the way down, as a detection that came too late becomes a hit.
+    """
     scores = np.concatenate([trace.scores for trace in traces])
-    # One more false alarm lies just beyond any threshold that is read off a sample.
-    n_allowed = max(settings.false_alarms_per_minute * len(scores) * step_s / 60 - 1, 0)
+    n_asked_for = settings.false_alarms_per_minute * len(scores) * step_s / 60
+    # One more false alarm lies just beyond any threshold that is read off a sample. A lead is
+    # chosen where their count fell low, so it gets a margin of one standard deviation.
+    margin = math.sqrt(n_asked_for) if isinstance(settings, LeadSettings) else 1
+    n_allowed = max(n_asked_for - margin, 0)
+    n_movements = sum(len(trace.onsets_s) for trace in traces)
     highest, *lower = np.quantile(scores[np.isfinite(scores)], 1 - _SHARES_ABOVE).tolist()
     point = _at(highest, traces, settings.refractory_s)
     for threshold in lower:
         following = _at(threshold, traces, settings.refractory_s)
-        if following.n_false_alarms > n_allowed:
-            break
-        point = following
+        if following.n_false_alarms <= n_allowed:
+            point = following
+        elif following.n_false_alarms - (n_movements - len(following.latencies_s)) > n_allowed:
+            break  # too many, even if each miss became a hit
     return point
 
 
 def earliest_lead(points: Mapping[float, OperatingPoint], earliness: float) -> float:
-    """The lead whose hits come earliest on average, of those that keep enough of them.
+    """The lead that foresees the most movements, of those that keep enough hits.
 
-    A lead may lose the share `earliness` of the best one's hits.
+    A lead may lose the share `earliness` of the best one's hits. Of equals, the earliest wins.
     """
-    n_needed = (1 - earliness) * max(len(point.latencies_s) for point in points.values())
-    mean_latencies_s = {
-        lead_s: point.latencies_s.sum() / max(len(point.latencies_s), 1)
-        for lead_s, point in points.items()
-        if len(point.latencies_s) >= n_needed
-    }
-    return min(mean_latencies_s, key=mean_latencies_s.__getitem__)
+    hits = {lead_s: point.latencies_s for lead_s, point in points.items()}
+    n_needed = (1 - earliness) * max(map(len, hits.values()))
+
+    def how_early(lead_s: float) -> tuple[int, float]:
+        latencies_s = hits[lead_s]
+        return sum(map(is_foreseen, latencies_s)), -latencies_s.sum() / max(len(latencies_s), 1)
+
+    return max((lead_s for lead_s in hits if len(hits[lead_s]) >= n_needed), key=how_early)

@@ -19,7 +19,6 @@ from calibration.decoders.movement.windows import (
     N_BINS,
     LeadSettings,
     MovementExamples,
-    slow_course,
 )
 from calibration.dsp.spatial import CENTRAL, laplacian, motor_distance
 from calibration.fitted import Shape, require
@@ -35,6 +34,7 @@ WHOLE_POTENTIAL_LEAD_S = -0.4  # such a window holds the peak, which shows the s
 _N_FILTERS = 2
 _SPATIAL_SHRINKAGE = 0.01
 _SLOW_SHRINKAGE = 0.6
+_OLDEST_BIN = 6  # times as long as the newest, as the potential steepens towards the movement
 
 _POWER_WINDOW_S = 0.6  # the rhythms weaken only shortly before a movement
 _MAX_POWER_CHANNELS = 9
@@ -57,6 +57,8 @@ class ReadinessScorer(WindowScorer):
     # The two LDAs: each has its weights, and then its intercept.
     slow: Annotated[Array, Shape("n_slow_terms")]
     power: Annotated[Array, Shape("n_power_terms")]
+    # Their lengths in samples, oldest first. Without them, all are equally long.
+    bins: Annotated[Array, Shape(N_BINS)] | None = None
 
     def scores(self, windows: Array) -> Array:
         return self.scores_of_each([self], windows)[:, 0]
@@ -65,7 +67,8 @@ class ReadinessScorer(WindowScorer):
     def scores_of_each(cls, scorers: Sequence[Self], windows: Array) -> Array:
         """The two log-odds add up, as the potential and the rhythms are nearly independent."""
         shared = scorers[0]  # they differ only in their LDAs
-        slow = _slow_features(windows, shared.filters)
+        bins = np.full(N_BINS, windows.shape[1] // N_BINS) if shared.bins is None else shared.bins
+        slow = _slow_features(windows, shared.filters, bins)
         power = _power_features(windows, shared.power_filters, shared.fourier, shared.bands)
         return np.column_stack(
             [_log_odds(slow, one.slow) + _log_odds(power, one.power) for one in scorers]
@@ -78,6 +81,9 @@ class ReadinessScorer(WindowScorer):
         require(len(self.slow) == n_slow_features + 1, '"slow" does not fit its filters')
         require(len(self.power) == n_power_features + 1, '"power" does not fit its filters')
         require(0 < len(self.fourier) <= n_times, '"fourier" does not fit its window')
+        if self.bins is not None:
+            fits = self.bins.min() >= 1 and self.bins.sum() <= n_times
+            require(fits, '"bins" does not fit its window')
 
 
 def fit_scorers(
@@ -85,20 +91,21 @@ def fit_scorers(
 ) -> dict[float, ReadinessScorer]:
     """By lead."""
     resting = examples.rest()
-    filters = _potential_filters(_moving(examples, WHOLE_POTENTIAL_LEAD_S), resting)
+    bins = _bins(examples.grid.length)
+    filters = _potential_filters(_moving(examples, WHOLE_POTENTIAL_LEAD_S), resting, bins)
     power_filters = _central_laplacians(examples.channels)
     fourier, bands = _mu_and_beta_transform(examples.grid.rate)
-    slow_at_rest = _slow_features(resting, filters)
+    slow_at_rest = _slow_features(resting, filters, bins)
     power_at_rest = _power_features(resting, power_filters, fourier, bands)
 
     scorers = {}
     for lead_s in LEADS_S:
         moving = _moving(examples, lead_s)
-        slow = _fit_lda(_slow_features(moving, filters), slow_at_rest, _SLOW_SHRINKAGE)
+        slow = _fit_lda(_slow_features(moving, filters, bins), slow_at_rest, _SLOW_SHRINKAGE)
         power = _fit_lda(
             _power_features(moving, power_filters, fourier, bands), power_at_rest, _POWER_SHRINKAGE
         )
-        scorers[lead_s] = ReadinessScorer(filters, fourier, bands, power_filters, slow, power)
+        scorers[lead_s] = ReadinessScorer(filters, fourier, bands, power_filters, slow, power, bins)
     return scorers
 
 
@@ -112,29 +119,36 @@ def _moving(examples: MovementExamples, lead_s: float) -> Array:
     return windows if len(windows) >= len(at_onset) else at_onset
 
 
-def _centred_course(windows: Array) -> Array:
-    """(n_windows, N_BINS, n_channels), with a mean of zero over the bins."""
-    course = slow_course(windows)
+def _bins(n_times: int) -> Array:
+    """(N_BINS,) lengths that fill a window, and shorten towards its end."""
+    shares = np.cumsum([0, *np.linspace(_OLDEST_BIN, 1, N_BINS)])
+    return 1 + np.diff(np.round(shares / shares[-1] * (n_times - N_BINS)))
+
+
+def _centred_course(windows: Array, bins: Array) -> Array:
+    """The bins' means, (n_windows, N_BINS, n_channels), with a mean of zero over the bins."""
+    members = np.repeat(np.eye(N_BINS), bins.astype(int), axis=1)  # (N_BINS, n_times)
+    course = (members / bins[:, None]) @ windows[:, -members.shape[1] :]
     return course - course.mean(axis=1, keepdims=True)
 
 
-def _potential_filters(moving: Array, resting: Array) -> Array:
+def _potential_filters(moving: Array, resting: Array, bins: Array) -> Array:
     """(n_channels, n_filters) that raise the mean potential, whatever its sign, above rest.
 
     They thereby cancel the blinks that rest has. pyRiemann's xDAWN is akin, but takes a class's
     own mean for the signal, where this takes its difference from rest.
     """
-    noise = _centred_course(resting)
-    potential = _centred_course(moving).mean(axis=0) - noise.mean(axis=0)
+    noise = _centred_course(resting, bins)
+    potential = _centred_course(moving, bins).mean(axis=0) - noise.mean(axis=0)
     noise_bins = noise.reshape(-1, noise.shape[2])
     noise_covariance = _shrunk(np.atleast_2d(np.cov(noise_bins.T)), _SPATIAL_SHRINKAGE)
     _, worst_first = linalg.eigh(potential.T @ potential, noise_covariance)
     return worst_first[:, ::-1][:, :_N_FILTERS].copy()
 
 
-def _slow_features(windows: Array, filters: Array) -> Array:
+def _slow_features(windows: Array, filters: Array, bins: Array) -> Array:
     """(n_windows, N_BINS * n_filters)."""
-    return (_centred_course(windows) @ filters).reshape(len(windows), -1)
+    return _centred_course(windows @ filters, bins).reshape(len(windows), -1)
 
 
 def _central_laplacians(channels: tuple[str, ...]) -> Array:

@@ -21,7 +21,7 @@ BAND: BandName = "slow"
 # A briefer bad moment, such as a blink, is among calibration's examples, and the methods have
 # learned to ignore it. A longer one spoils every window that holds it.
 SPOILING_S = 0.6
-N_BINS = 20  # of a window's slow course; each is long enough to average out the rhythms
+N_BINS = 20  # of a window's slow course
 _BASELINE_S = 0.25
 _NEAR_ONSET_S = (-1.5, 0.5)  # a window that ends this near an onset is no example of rest
 # Nor, if rest can be spared, is one that ends within a movement's aftermath. A detector that had to
@@ -51,7 +51,7 @@ class LeadSettings(MovementSettings):
     """Of a method whose training finds how early the movements can be detected."""
 
     earliness: float = Field(
-        0.05, ge=0, le=0.5, description="Share of the hits that may be given up to detect earlier"
+        0.05, ge=0, le=0.5, description="Share of the hits that may be given up to foresee more"
     )
 
 
@@ -74,13 +74,6 @@ class WindowGrid(NamedTuple):
         """Each of (n_windows, n_times, n_channels), less the mean of its beginning."""
         baseline = windows[:, : round(_BASELINE_S * self.rate)]
         return windows - baseline.mean(axis=1, keepdims=True)
-
-
-def slow_course(windows: Array) -> Array:
-    """Means of consecutive bins: (n_windows, n_times, n_channels) to (n_windows, N_BINS, ...)."""
-    bin_length = windows.shape[1] // N_BINS
-    newest = windows[:, -bin_length * N_BINS :]
-    return newest.reshape(len(windows), N_BINS, bin_length, -1).mean(axis=2)
 
 
 def preprocessing_filter(settings: MovementSettings, rate: float) -> Array:

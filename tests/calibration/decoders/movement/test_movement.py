@@ -185,19 +185,13 @@ def test_a_slow_decoder_skips_steps_and_the_replay_skips_the_same(lab, tmp_path,
     assert replayed_rows(tmp_path / "r.xdf", model) == rows
 
 
-def test_earliness_is_bought_with_no_more_hits_than_allowed():
+def test_hits_are_given_up_only_as_allowed_and_only_to_foresee_more():
+    n_foreseen_and_late = {-0.2: (5, 35), 0.0: (10, 28), 0.2: (20, 10), 0.4: (19, 1), 0.6: (9, 0)}
     points = {
-        lead_s: OperatingPoint(0.0, np.full(n_hits, -lead_s), 0)
-        for lead_s, n_hits in {-0.2: 40, 0.0: 38, 0.2: 30, 0.6: 5}.items()
+        lead_s: OperatingPoint(0.0, np.repeat([-0.2, 0.2], counts), 0)
+        for lead_s, counts in n_foreseen_and_late.items()
     }
     assert [earliest_lead(points, share) for share in (0, 0.05, 0.5)] == [-0.2, 0.0, 0.2]
-
-
-def test_earliness_makes_the_detections_earlier(lab):
-    calibration = changed(lab.calibration("readiness").recording)
-    test = changed(lab.feedback("readiness").recording)
-    late, early = (metrics(test, fitted(calibration, earliness=share)) for share in (0, 0.5))
-    assert early["median_latency_s"] < late["median_latency_s"]
 
 
 def test_training_finds_the_potential_when_the_onsets_come_before_it(lab):
