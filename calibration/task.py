@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,19 @@ class Outcome:
 
 
 @dataclass(frozen=True)
+class ArtifactControl:
+    """Whether eyes or muscles explain a score."""
+
+    sites: dict[str, tuple[str, ...]]  # where "eyes" or "muscles" follow the class, if they do
+    may_miss_eyes: bool  # the cap cannot tell them from the brain
+    # If it was tested: a metric, and its value in the parts replayed, with and without them.
+    measure: str | None = None
+    value: float | None = None
+    without: float | None = None
+    explained_by: tuple[str, ...] = ()  # keys of `sites`
+
+
+@dataclass(frozen=True)
 class Score:
     """How well a decoder did."""
 
@@ -36,6 +49,7 @@ class Score:
     usable: bool  # good enough for feedback
     verdict: str  # why, in words
     details: tuple[str, ...] = ()  # further lines for `bci evaluate`
+    control: ArtifactControl | None = None  # validation adds it
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -43,6 +57,7 @@ class Score:
             "summary": self.summary,
             "fit_for_feedback": self.usable,
             "verdict": self.verdict,
+            **({"artifacts": asdict(self.control)} if self.control else {}),
         }
 
 

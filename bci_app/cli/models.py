@@ -164,12 +164,19 @@ def _troubles(evaluation: "Evaluation") -> dict[str, Any]:
 
 
 def _print_evaluation(name: str, evaluation: "Evaluation") -> None:
+    from calibration.scoring.verdicts import FIT, control_in_words
+
     for fold, score in evaluation.folds.items():
         echo(f"  {fold}: {score.summary}")
     echo(f"{name}{if_simulated(evaluation.simulated)}: {evaluation.pooled.summary}")
     troubles = trouble_lines(**_troubles(evaluation))
     for line in (*evaluation.pooled.details, *evaluation.warnings, *troubles):
         echo(line)
+    control = evaluation.pooled.control
+    if control and (control.sites or control.may_miss_eyes):
+        echo(control_in_words(control))
+    elif evaluation.pooled.usable and evaluation.pooled.verdict != FIT:
+        echo(evaluation.pooled.verdict)
 
 
 def _mean_metrics(results: Sequence[Mapping[str, Any]], keys: Iterable[str]) -> dict[str, float]:

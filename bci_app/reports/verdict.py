@@ -4,6 +4,7 @@ from bci_app.notices import error_message
 from bci_app.replay.exactness import release_caution
 from bci_app.reports.page import simulated_tag
 from bci_app.reports.reported import ReportedRecording
+from bci_app.reports.sections.artifacts import controlled
 from calibration.scoring.verdicts import without_options
 from drivers.errors import listed
 
@@ -14,6 +15,7 @@ def verdict_lines(reported: ReportedRecording) -> list[str]:
     """The most important first. A measure comes from the run or from a replay, never both."""
     tag = simulated_tag(reported.recording.simulated)
     try:
+        controlled(reported)
         decoded = reported.decoded
     except Exception as error:  # the signal's sections are worth having without a score
         reported.decoded = decoded = None

@@ -15,8 +15,9 @@ from calibration.decoders import DECODERS
 from calibration.model import Model
 from calibration.run import Run
 from calibration.scoring.blocks import chronological_blocks
-from calibration.scoring.verdicts import without_options
-from calibration.task import Outcome, Score
+from calibration.scoring.verdicts import control_in_words, without_options
+from calibration.task import ArtifactControl, Outcome, Score
+from calibration.training.artifact_control import controlled_score
 from calibration.training.cohort import Cohort
 from calibration.training.job import Job, short_name
 from calibration.training.parallel_fitting import workers
@@ -65,6 +66,7 @@ def train(job: Job, progress: Progress = _no_progress) -> Model:
         model, last_recording = train_on(job, progress)
     return replace(
         model,
+        notes=(*model.notes, *_notes_on_artifacts(model.validation)),
         marker_map=dict(job.marker_map),
         trial_s=job.settings()["source"].trial_s or model.trial_s,
         marker_delay_s=last_recording.run.get("marker_delay_s"),
@@ -86,6 +88,15 @@ def evaluate(job: Job, progress: Progress = _no_progress) -> Evaluation:
         if len(runs) == 1:
             runs = chronological_blocks(runs[0], DECODERS[job.decoder].task)
         return _validate_runs(job, [[run] for run in runs], progress)
+
+
+def _notes_on_artifacts(validation: dict[str, Any]) -> list[str]:
+    """What the control found, unless that is nothing or the verdict says it."""
+    if "artifacts" not in validation:
+        return []
+    control = ArtifactControl(**validation["artifacts"])
+    is_notable = (control.sites or control.may_miss_eyes) and not control.explained_by
+    return [control_in_words(control)] if is_notable else []
 
 
 def _stored_name(path: Path) -> str:
@@ -140,7 +151,7 @@ def _validate_runs(job: Job, folds: list[list[Run]], progress: Progress) -> Eval
         scores[name] = task.score(held_out)
         outcomes += held_out
         progress(len(scores), len(folds))
-    return Evaluation(task.score(outcomes), scores, outcomes)
+    return Evaluation(controlled_score(task, [outcomes]), scores, outcomes)
 
 
 def _validate_people(job: Job, cohort: Cohort) -> Evaluation:
@@ -148,4 +159,4 @@ def _validate_people(job: Job, cohort: Cohort) -> Evaluation:
     by_person = cohort.cross_validate()
     outcomes = [outcome for own in by_person.values() for outcome in own]
     scores = {name: task.score(own) for name, own in by_person.items()}
-    return Evaluation(task.score(outcomes), scores, outcomes)
+    return Evaluation(controlled_score(task, list(by_person.values())), scores, outcomes)

@@ -1,4 +1,8 @@
-"""Could the eyes or muscles alone explain the result? (Fazli 2011)"""
+"""Could the eyes or muscles alone explain the result?
+
+The answer is the verdict's. Any EOG or EMG channels also get Fazli's (2011) control, which shows
+whether they carry the class, though the model does not use them.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -13,9 +17,14 @@ from bci_app.reports.sections.accuracy import answers
 from bci_app.reports.sections.potentials import movements_and_rest, stimuli
 from bci_app.reports.sections.rhythms import cues
 from bci_app.reports.trials import Onsets
+from calibration.decoders import DECODERS
 from calibration.dsp.lda import probabilities
 from calibration.run import Run
+from calibration.scoring.flashes import labelled_stimuli
 from calibration.scoring.metrics import accuracy_metrics, auc, auc_chance_bound
+from calibration.scoring.verdicts import control_in_words
+from calibration.task import Score
+from calibration.training.artifact_control import with_control
 from calibration.training.runs import load_run
 from drivers.errors import UserError, listed
 from drivers.streams import Array
@@ -23,7 +32,6 @@ from drivers.streams import Array
 _N_WINDOWS = 5
 _N_FOLDS = 10
 _LEAST_IN_A_CLASS = 5
-_NEAR_THE_EYES = ("Fp1", "Fp2", "Fpz", "AF7", "AF8")
 _SAME_TRIAL_S = 0.25
 # The stretch around each onset in which the EEG carries the answer.
 _CUE_SPAN_S = (0.0, 2.5)
@@ -40,19 +48,13 @@ class _Examples(NamedTuple):
 def _control_runs(reported: ReportedRecording) -> Iterator[tuple[str, Run]]:
     """Each kind of artifact channel, by name and at its own rate, from whichever stream has it."""
     main = reported.recording
-    forehead = tuple(name for name in main.info.channels if name in _NEAR_THE_EYES)
     for kind in ("eog", "emg"):
-        found = [
-            (kind.upper(), recording, recording.info.of_type(kind))
-            for recording in (main, *main.others)
-            if recording.info.of_type(kind)
-        ]
-        if kind == "eog" and forehead and not found:
-            found = [("Forehead EEG for want of EOG", main, forehead)]
-        for name, recording, channels in found:
-            title = name if channels == (name,) else f"{name} ({listed(channels)})"
-            marked = replace(recording, events=main.events)
-            yield title, load_run(name, marked, channels, recording.info.rate)
+        name = kind.upper()
+        for recording in (main, *main.others):
+            if channels := recording.info.of_type(kind):
+                title = name if channels == (name,) else f"{name} ({listed(channels)})"
+                marked = replace(recording, events=main.events)
+                yield title, load_run(name, marked, channels, recording.info.rate)
 
 
 def _examples(run: Run, onsets: Onsets, span_s: tuple[float, float], with_means: bool) -> _Examples:
@@ -163,8 +165,33 @@ def _detection_metrics(reported: ReportedRecording, run: Run) -> dict[str, Any]:
     }
 
 
+def controlled(reported: ReportedRecording) -> Score | None:
+    """The recording's score, with the control that training makes. It is worked out once."""
+    decoded = reported.decoded
+    if decoded is None:
+        return None
+    task = DECODERS[decoded.outcomes[0].model.decoder].task
+    if decoded.score.control is None and task.labelled(reported.recording):
+        # A feedback run's own score is of another kind, so the task scores its decisions anew.
+        tested = task.score(decoded.outcomes) if decoded.is_live else decoded.score
+        score = with_control(tested, task, [decoded.outcomes])
+        if decoded.is_live and score.control:
+            verdict = score.verdict if score.control.explained_by else decoded.score.verdict
+            score = replace(decoded.score, control=score.control, verdict=verdict)
+        reported.decoded = decoded = decoded._replace(score=score)
+    return decoded.score
+
+
 def write_control(page: Page, reported: ReportedRecording) -> None:
-    """Tries to decode the task from the artifact channels alone."""
+    score = controlled(reported)
+    control = score.control if score else None
+    page.text(control_in_words(control) if control else "There is no score to test.")
+    if reported.kinds & {"cue", "move"} or labelled_stimuli(reported.recording.events):
+        _write_sensors(page, reported)
+
+
+def _write_sensors(page: Page, reported: ReportedRecording) -> None:
+    """Tries to decode the task from the EOG and EMG channels alone."""
     rows = []
     suspects = []
     for name, run in _control_runs(reported):
@@ -179,20 +206,10 @@ def write_control(page: Page, reported: ReportedRecording) -> None:
         rows += [["EEG, on the trials that this got wrong", *row[1:]] for row in rates(eeg_metrics)]
         if score > metrics["chance_bound"]:
             suspects.append(name)
-    if not rows:
-        page.text(
-            "The recording has no EOG, EMG or forehead channel, "
-            "so eyes and muscles cannot be ruled out."
-        )
-        return
     if suspects:
         page.text(
-            f"Better than chance alone: {listed(suspects)}. Eyes or muscles may explain part of "
-            "the result, though channels on the head also pick up some EEG."
+            f"Better than chance alone: {listed(suspects)}. The participant may look or move with "
+            "the task, though channels on the head also pick up some EEG."
         )
-    else:
-        page.text(
-            "None of these channels alone does better than chance. "
-            "With few trials, that rules out little."
-        )
-    page.table(RATE_HEADER, rows)
+    if rows:
+        page.table(RATE_HEADER, rows)

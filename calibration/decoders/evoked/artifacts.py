@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+from scipy.linalg import null_space
+
+from calibration.dsp.artifacts.eyes import EyeSites, eye_patterns
 from calibration.dsp.rejection import good_channels
 from calibration.quality.artifact_scaling import ArtifactScaler
 from drivers.streams import Array
@@ -14,19 +17,35 @@ class CleanEpochs:
     channels: tuple[str, ...]  # the good ones
     whitener: Array  # (n_good_channels, n_good_channels), for the runner's `ArtifactScaler`
     notes: tuple[str, ...]
+    # (n_good_channels, n_directions), orthonormal: where the eyes do not show, if they had to go.
+    eye_free: Array | None = None
 
 
-def clean_epochs(data: Array, channels: tuple[str, ...]) -> CleanEpochs:
+def clean_epochs(
+    data: Array, channels: tuple[str, ...], labels: Array | None = None
+) -> CleanEpochs:
     """Drops bad channels, scales artifacts down, and drops epochs that are mostly artifact.
 
-    Takes (n_epochs, n_times, n_channels) microvolts.
+    Takes (n_epochs, n_times, n_channels) microvolts. With `labels`, it also looks for eye activity
+    that follows them, which the scaling then ignores: it would shrink one class's epochs.
     """
     columns, notes = good_channels(data.var(axis=1), channels)
     data = data.take(columns, axis=2)
-    scaler = ArtifactScaler.fit(data)
+    good = tuple(channels[column] for column in columns)
+    eye_free = None if labels is None else _eye_free(data, labels, good)
+    if eye_free is None:
+        scaler = ArtifactScaler.fit(data)
+    else:
+        notes.append("Blinks or eye movements follow the targets, and are cancelled.")
+        whitener = ArtifactScaler.fit(data @ eye_free).whitener
+        scaler = ArtifactScaler(eye_free @ whitener @ eye_free.T)
     data, reliability = scaler(data)
     is_kept = reliability > 0
     if not is_kept.all():
         notes.append(f"Left out as artifacts: {(~is_kept).sum()} of {len(is_kept)} epochs.")
-    good = tuple(channels[column] for column in columns)
-    return CleanEpochs(data[is_kept], is_kept, good, scaler.whitener, tuple(notes))
+    return CleanEpochs(data[is_kept], is_kept, good, scaler.whitener, tuple(notes), eye_free)
+
+
+def _eye_free(data: Array, labels: Array, channels: tuple[str, ...]) -> Array | None:
+    patterns = eye_patterns(data, labels, EyeSites(channels))
+    return null_space(patterns.T) if 0 < patterns.shape[1] < len(channels) else None

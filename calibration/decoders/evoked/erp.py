@@ -2,10 +2,11 @@
 
 One is an LDA with a block-Toeplitz covariance (Sosulski and Tangermann 2022). The other is a
 logistic regression on xDAWN covariances (Rivet et al. 2009) in tangent space (Barachant et al.
-2012). Both use a target response that is shrunk where it is no larger than its noise.
+2012). Both use a target response that is shrunk where it is no larger than its noise. Blinks or
+eye movements that follow the targets are projected out of both.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Self
 
 import numpy as np
@@ -28,6 +29,8 @@ _LEAST_COMPONENT_GAIN = 0.1  # no component is shrunk away altogether
 
 @dataclass(frozen=True, eq=False)
 class ErpScorer(EpochScorer):
+    cancels_eyes = True
+
     # The LDA.
     weights: Annotated[Array, Shape("n_times", "n_channels")]
     intercept: Annotated[Array, Shape(1)]
@@ -43,6 +46,10 @@ class ErpScorer(EpochScorer):
     def fit(cls, epochs: Epochs, settings: EvokedSettings) -> Self:
         from pyriemann.tangentspace import TangentSpace
         from sklearn.linear_model import LogisticRegression
+
+        if (basis := epochs.eye_free) is not None:
+            fitted = cls.fit(replace(epochs, data=epochs.data @ basis, eye_free=None), settings)
+            return replace(fitted, weights=fitted.weights @ basis.T, filters=basis @ fitted.filters)
 
         all_filters = xdawn(epochs.data, epochs.labels, _N_LDA_COMPONENTS)
         response = _shrunk_response(epochs, all_filters)
@@ -106,7 +113,7 @@ def _shrunk_response(epochs: Epochs, filters: Array) -> Array:
 
 def _fit_lda(epochs: Epochs, filters: Array, response: Array) -> tuple[Array, Array]:
     """Weights (n_times, n_channels) and an intercept, given the response in xDAWN components."""
-    n_channels = len(epochs.channels)
+    n_channels = epochs.data.shape[2]
     # A small cap is fitted on its channels, where shrinkage favours smooth scalp patterns.
     reduction = filters if n_channels > _N_LDA_COMPONENTS else np.eye(n_channels)
     scalp_response = response @ np.linalg.pinv(filters)

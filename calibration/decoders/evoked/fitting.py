@@ -43,8 +43,11 @@ def fit(runs: Sequence[Run], settings: EvokedSettings, method: type[EpochScorer]
     data, labels = zip(*(run.cached(_labelled_epochs, settings) for run in runs), strict=True)
     is_target = np.concatenate(labels)
     _require_enough(is_target)
-    clean = clean_epochs(np.concatenate(data), runs[0].channels)
-    epochs = Epochs(clean.data, is_target[clean.is_kept], offsets / rate, clean.channels)
+    clean = clean_epochs(
+        np.concatenate(data), runs[0].channels, is_target if method.cancels_eyes else None
+    )
+    is_target = is_target[clean.is_kept]
+    epochs = Epochs(clean.data, is_target, offsets / rate, clean.channels, clean.eye_free)
     _require_enough(epochs.labels)
 
     scores = _out_of_fold_scores(epochs, settings, method)

@@ -49,6 +49,7 @@ class Epochs:
     labels: Array  # (n_epochs,), true for a target
     times: Array  # (n_times,) seconds after the stimulus
     channels: tuple[str, ...]
+    eye_free: Array | None = None  # as in `CleanEpochs`
 
     def only(self, chosen: Array) -> "Epochs":
         return replace(self, data=self.data[chosen], labels=self.labels[chosen])
@@ -61,6 +62,8 @@ class Epochs:
 @dataclass(frozen=True, eq=False)
 class EpochScorer(Fitted, ABC):
     """A P300 method's fitted values. Their shapes may use `n_times`, the length of an epoch."""
+
+    cancels_eyes = False  # if true, it must keep to `Epochs.eye_free`
 
     @classmethod
     @abstractmethod

@@ -174,7 +174,8 @@ def fit(runs: Sequence[Run], settings: MotorSettings) -> Model:
         left_out = {*settings.leave_out, *shipped.recognised(runs)}
         if not settings.interval_s:
             fading_s = FADING_S * (1 + len(labels) / _FADING_TRIALS)
-    layout = layout_of(trials.channels, trials.classes, left_out, bool(settings.channels))
+    tense = trials.tense_channels()
+    layout = layout_of(trials.channels, trials.classes, left_out, tense, bool(settings.channels))
     fits = {
         name: _fit_band(trials, band, layout.order, layout.views[name], settings)
         for name, band in BANDS.items()

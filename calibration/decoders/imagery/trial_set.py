@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from calibration.dsp.artifacts.muscles import fast_spectra, muscle_contrast
 from calibration.dsp.filters import Band, butterworth, filtered
 from calibration.dsp.rejection import good_channels, good_trials
 from calibration.dsp.resampling import decimation
@@ -132,6 +133,20 @@ class TrialSet:
             self.passed(trial.run, band)[self.rows(trial, interval), self.columns].astype(float)
             for trial in self.trials
         ]
+
+    def tense_channels(self) -> list[str]:
+        """The good channels at which muscle activity follows the class."""
+        rate = self.runs[0].rate
+        length = round(self.whole[1] * rate)
+        epochs = []
+        for trial in self.trials:
+            samples = self.runs[trial.run].samples
+            start = round(trial.start_s * rate)
+            rows = np.minimum(np.arange(start, start + length), len(samples) - 1)
+            epochs.append(samples[rows])
+        spectra = fast_spectra(epochs, rate)[:, :, self.columns]
+        ratios = muscle_contrast(spectra, self.labels, self.run_numbers)
+        return [self.channels[i] for i in np.flatnonzero(ratios)]
 
     def model(self, fitted: Fitted, highest_hz: float, *notes: str) -> Model:
         """The model of what was fitted on these trials, with their notes after the given ones."""

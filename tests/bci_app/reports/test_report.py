@@ -139,7 +139,7 @@ def test_mistakes_are_refused(bci, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("tension", "words"), [(1, "None of these"), (3, "Better than chance alone: EMG")]
+    ("tension", "words"), [(1, "EMG: Accuracy"), (3, "Better than chance alone: EMG")]
 )
 def test_the_control_finds_a_muscle_that_follows_the_cue(tmp_path, tension, words):
     rng = np.random.default_rng(1)
@@ -156,6 +156,7 @@ def test_the_control_finds_a_muscle_that_follows_the_cue(tmp_path, tension, word
     page = Page("")
     write_control(page, ReportedRecording(tmp_path / "a_raw.fif", {}, None))
     assert words in page.html()
+    assert ("Better than chance alone" in page.html()) == (tension > 1)
 
 
 def test_the_controls_lda_is_the_decoders():

@@ -5,12 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calibration.decoders.imagery.anatomy import by_nearness, mirror_partners, on_forehead
+from calibration.decoders.imagery.anatomy import (
+    by_nearness,
+    mirror_partners,
+    on_forehead,
+    strip_sites,
+)
 from calibration.decoders.imagery.tangent import shipped
 from calibration.decoders.imagery.tangent.classifier import Mirror, View, n_features
 from calibration.decoders.imagery.tangent.stored import BANDS
 from drivers.errors import listed
 from drivers.streams import Array
+
+_LEAST_CHANNELS = 2
 
 
 class Layout(NamedTuple):
@@ -25,21 +32,32 @@ def layout_of(
     channels: Sequence[str],
     classes: Sequence[str],
     left_out: Collection[str] | None,
-    with_forehead: bool = False,
+    tense: Sequence[str] = (),
+    keeps_all: bool = False,
 ) -> Layout:
     """The participant's trials train a narrow view, of the motor sites, and a wide one, of all.
 
     The built-in model has the motor strip for its view, without the people in `left_out`. If that
-    is None, the model is not used.
+    is None, the model is not used. Unless it `keeps_all`, the forehead is left out, and so are
+    the `tense` channels that lie outside the motor areas.
     """
     order, n_nearest = by_nearness(channels, classes)
     notes = []
-    # A look at the cue or the cursor would give the class away there.
-    is_near_eyes = on_forehead(channels)[order] & (not with_forehead)
-    if is_near_eyes.any() and np.sum(~is_near_eyes) >= n_nearest:
-        near_eyes = [channels[i] for i in sorted(order[is_near_eyes])]
-        notes.append(f"Left out as too near the eyes: {listed(near_eyes)}.")
-        order = order[~is_near_eyes]
+    if not keeps_all:
+        is_tense = np.isin(channels, tense)
+        is_tense[[*order[:n_nearest], *strip_sites(channels)]] = False
+        # A look at the cue or the cursor would give the class away on the forehead.
+        unwanted = {
+            "as too near the eyes": on_forehead(channels),
+            "as their muscles follow the cue": is_tense,
+        }
+        for reason, is_unwanted in unwanted.items():
+            is_kept = ~is_unwanted[order]
+            if not is_kept.all() and is_kept.sum() >= _LEAST_CHANNELS:
+                names = [channels[i] for i in sorted(order[~is_kept])]
+                notes.append(f"Left out {reason}: {listed(names)}.")
+                order = order[is_kept]
+    n_nearest = min(n_nearest, len(order))
     used = tuple(channels[i] for i in order)
 
     own_sizes = {n_nearest, len(used)}

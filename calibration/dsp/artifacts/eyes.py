@@ -1,0 +1,109 @@
+"""Finds blinks and eye movements that follow the class.
+
+They are told from the brain's responses by their size and their scalp pattern, which is largest
+at the sites nearest the eyes and falls steeply behind them.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from calibration.dsp.artifacts.contrast import follows_class, limited, second_moment
+from drivers.channels.sites import positions
+from drivers.streams import Array
+
+_EYE_M = (0.033, 0.085, -0.015)  # the right one, in the frame of `positions`
+# Distances from the nearer eye, in metres.
+_FOREHEAD_M = 0.08  # takes in Fp1, AF3 and F7
+_FRONTAL_M = 0.1  # as far as Fz
+_CENTRAL_M = 0.145  # as far as Cz; a cap that begins behind it cannot show the eyes
+_SAME_ROW_M = 0.025
+_NEXT_ROW_M = 0.035
+_MIDLINE_M = 0.02
+_LEAST_UV = 8.0  # between the classes; the brain's frontal responses are smaller
+_MOST_BEHIND = 0.7  # of the amplitude in front
+
+
+class EyeSites:
+    """A cap as the eyes see it. `eog` are not EEG, and `doubted` channels may be bad."""
+
+    def __init__(
+        self, channels: Sequence[str], eog: Sequence[str] = (), doubted: Sequence[str] = ()
+    ) -> None:
+        places = np.where(np.isin(channels, doubted)[:, None], np.nan, positions(channels))
+        self._sideways = np.nan_to_num(places[:, 0])
+        self._is_eog = np.isin(channels, eog)
+        places = np.column_stack([np.abs(places[:, 0]), places[:, 1:]])
+        distances = np.where(self._is_eog, 0, np.linalg.norm(places - _EYE_M, axis=1))
+        on_cap = np.where(self._is_eog, np.nan, distances)
+        nearest = np.nanmin(on_cap, initial=np.inf)
+        self.is_front = self._is_eog | (on_cap <= min(nearest + _SAME_ROW_M, _CENTRAL_M))
+        nearest = np.nanmin(distances, initial=np.inf)
+        self._is_behind = distances >= max(nearest + _NEXT_ROW_M, _FRONTAL_M)
+        self.is_front &= ~self._is_behind
+        self._has_forehead = nearest < _FOREHEAD_M
+        self.can_tell = bool(self.is_front.any() and self._is_behind.any())
+        if self.can_tell:
+            self._is_back = distances >= np.quantile(distances[self._is_behind], 0.5)
+
+    def derivations(self) -> Iterator[Array]:
+        """Weights, (n_channels,), that show vertical or horizontal movements in microvolts."""
+        if not self.can_tell:
+            return
+        back = self._is_back / self._is_back.sum()
+        for column in np.flatnonzero(self._is_eog):
+            yield np.eye(len(back))[column] - back
+        front = self.is_front & ~self._is_eog
+        if front.any():
+            yield front / front.sum() - back
+        left = front & (self._sideways < -_MIDLINE_M)
+        right = front & (self._sideways > _MIDLINE_M)
+        if left.any() and right.any():
+            yield left / left.sum() - right / right.sum()
+
+    def is_ocular(self, pattern: Array) -> bool:
+        """Whether (n_channels,) falls off from the eyes, whatever the cap's reference."""
+        # Without the forehead, a parietal peak would look like a frontal one of the other sign.
+        if not self._has_forehead and not self.is_front[np.abs(pattern).argmax()]:
+            return False
+        sizes = np.abs(pattern - np.median(pattern[self._is_back]))
+        # On a large cap, a few noisy electrodes have no say.
+        behind = np.quantile(sizes[self._is_behind], 0.9, method="higher")
+        return bool(behind < _MOST_BEHIND * sizes[self.is_front].max())
+
+
+def eye_patterns(epochs: Array, labels: Array, sites: EyeSites) -> Array:
+    """(n_channels, n_patterns) in µV: one for each direction in which the eyes follow the class.
+
+    Takes low-passed (n_epochs, n_times, n_channels) microvolts.
+    """
+    found = []
+    epochs = epochs - epochs.mean(axis=1, keepdims=True)
+    by_class = [limited(epochs[labels == name]) for name in np.unique(labels)]
+    for weights in sites.derivations():
+        traces = epochs @ weights
+        patterns = []
+        if follows_class(traces, labels).any():
+            patterns.append(_locked_pattern(by_class, weights))
+        if follows_class(traces.var(axis=1, keepdims=True), labels).any():
+            patterns.append(_unlocked_pattern(by_class, weights))
+        for pattern in patterns:
+            if pattern @ weights >= _LEAST_UV and sites.is_ocular(pattern):
+                found.append(pattern)
+                break
+    return np.reshape(found, (-1, epochs.shape[2])).T
+
+
+def _locked_pattern(by_class: Sequence[Array], weights: Array) -> Array:
+    """Of what comes at a fixed time in the epoch, scaled to the peak of the classes' difference."""
+    means = np.array([epochs.mean(axis=0) for epochs in by_class])
+    pattern = second_moment(means - means.mean(axis=0)) @ weights
+    return pattern * np.ptp(means @ weights, axis=0).max() / max(pattern @ weights, 1e-12)
+
+
+def _unlocked_pattern(by_class: Sequence[Array], weights: Array) -> Array:
+    """Of what comes at any time, but more in one class, scaled to a sine of as much power."""
+    patterns = np.array([second_moment(epochs) @ weights for epochs in by_class])
+    powers = patterns @ weights
+    pattern = patterns[powers.argmax()] - patterns[powers.argmin()]
+    return pattern * np.sqrt(2 / max(np.ptp(powers), 1e-12))

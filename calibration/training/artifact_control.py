@@ -1,0 +1,243 @@
+"""Tests whether eyes or muscles explain a model's score.
+
+Many people's eyes follow the cue while their model ignores them, so there are two steps. The first
+looks for eye and muscle activity that follows the class. If there is any, the second puts that
+activity in a random order of time, and replays the same models. What they lose was not the brain's.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from calibration.decoders.imagery.anatomy import on_forehead
+from calibration.dsp.artifacts.eyes import EyeSites, eye_patterns
+from calibration.dsp.artifacts.muscles import fast_spectra, muscle_contrast, muscle_patterns
+from calibration.dsp.artifacts.scrambling import scrambled
+from calibration.dsp.filters import band_pass, filtered
+from calibration.scoring.flicker import FlickerTask
+from calibration.scoring.verdicts import artifact_verdict
+from calibration.task import ArtifactControl, Outcome, Score, Task
+from calibration.training.labelled_windows import labelled_windows
+from calibration.training.outcomes import outcome_of
+from drivers.channels.labels import find_channels, label_key
+from drivers.errors import listed
+from drivers.files.recording import Recording
+from drivers.streams import Array
+
+_LEAST_KEPT = 0.5  # of the score's lead over chance
+_FIRST_SHARE = 1 / 3  # of the held-out parts
+_CLEARLY_KEPT = 0.75  # if those keep this much, the others are not replayed
+_SLOW_BAND_HZ = (0.1, 10.0)
+_SLOW_RATE_HZ = 25
+_N_NAMED = 4  # sites in a verdict
+_ENOUGH_SITES = 6  # away from the eyes, for imagery
+_INVALID_UV = 1e12
+# A score's measures, the preferred first, and the metric that holds each one's chance level.
+_CHANCE_OF = {"auc": "", "hit_rate": "random_hit_rate", "accuracy": "chance"}
+
+
+class _Source(NamedTuple):
+    """Eyes or muscles that follow the class."""
+
+    patterns: Array  # (n_channels, n_patterns), as `scrambled` takes them
+    strengths: Array  # (n_channels,), 0 where it does not show
+
+
+class _Person(NamedTuple):
+    outcomes: Sequence[Outcome]
+    channels: tuple[str, ...]
+    sources: dict[str, _Source]  # by kind: "eyes", "muscles"
+    shows_eyes: bool  # whether the cap can tell them from the brain
+
+
+def controlled_score(task: Task, by_person: Sequence[Sequence[Outcome]]) -> Score:
+    """The score of all the outcomes, with its control. If that fails, the verdict says so."""
+    score = task.score([outcome for outcomes in by_person for outcome in outcomes])
+    return with_control(score, task, by_person)
+
+
+def with_control(score: Score, task: Task, by_person: Sequence[Sequence[Outcome]]) -> Score:
+    """Adds the control to the outcomes' score. Only a score that is fit for feedback is tested."""
+    people = [_examined(task, outcomes) for outcomes in by_person]
+    sites = _sites(people)
+    # No eye can follow a flicker's rhythm, so a cap for that has nothing to miss.
+    shows_eyes = isinstance(task, FlickerTask) or all(person.shows_eyes for person in people)
+    control = ArtifactControl(sites, may_miss_eyes=not shows_eyes)
+    measure = next((name for name in _CHANCE_OF if name in score.metrics), None)
+    if score.usable and sites and measure:
+        control = _Scrambling(task, people, measure).tested(control)
+    if control.explained_by:
+        return replace(score, control=control, usable=False, verdict=artifact_verdict(control))
+    if score.usable and (caution := _forehead_caution(task, people)):
+        score = replace(score, verdict=f"{score.verdict} {caution}")
+    return replace(score, control=control)
+
+
+class _Scrambling:
+    """Scores the same models with some kinds of source out of step with the classes."""
+
+    def __init__(self, task: Task, people: Sequence[_Person], measure: str) -> None:
+        self._task = task
+        self._measure = measure
+        self._parts = [(person, outcome) for person in people for outcome in person.outcomes]
+        self._replays: dict[tuple[int, tuple[str, ...]], Outcome] = {}
+
+    def tested(self, control: ArtifactControl) -> ArtifactControl:
+        """With the result. Replays are slow, so the parts that scored best are tried first."""
+        kinds = tuple(control.sites)
+        everything = range(len(self._parts))
+        by_lead = sorted(everything, key=lambda part: -self._lead([part]))
+        parts = sorted(by_lead[: math.ceil(len(by_lead) * _FIRST_SHARE)])
+        needed = _CLEARLY_KEPT * max(self._lead(parts), self._lead(everything))
+        if self._lead(parts, kinds) < needed:
+            parts = list(everything)
+            control = replace(control, explained_by=self._culprits(kinds))
+        value, without = (self._metrics(parts, k)[self._measure] for k in ((), kinds))
+        return replace(control, measure=self._measure, value=value, without=without)
+
+    def _culprits(self, kinds: tuple[str, ...]) -> tuple[str, ...]:
+        """If the kinds together explain the score: one that does so alone, or else all."""
+        everything = range(len(self._parts))
+        needed = _LEAST_KEPT * self._lead(everything)
+        if self._lead(everything, kinds) >= needed:
+            return ()
+        worst = min(kinds, key=lambda kind: self._lead(everything, (kind,)))
+        return (worst,) if self._lead(everything, (worst,)) < needed else kinds
+
+    def _lead(self, parts: Iterable[int], kinds: tuple[str, ...] = ()) -> float:
+        """Over chance."""
+        metrics = self._metrics(parts, kinds)
+        return metrics[self._measure] - metrics.get(_CHANCE_OF[self._measure], 0.5)
+
+    def _metrics(self, parts: Iterable[int], kinds: tuple[str, ...]) -> dict[str, Any]:
+        return self._task.score([self._outcome(part, kinds) for part in parts]).metrics
+
+    def _outcome(self, part: int, kinds: tuple[str, ...]) -> Outcome:
+        person, outcome = self._parts[part]
+        kinds = tuple(kind for kind in kinds if kind in person.sources)
+        if kinds and (part, kinds) not in self._replays:
+            patterns = np.hstack([person.sources[kind].patterns for kind in kinds])
+            rng = np.random.default_rng(part)
+            changed = _scrambled(outcome.recording, person.channels, patterns, rng)
+            decisions = outcome_of(changed, outcome.model).decisions
+            self._replays[part, kinds] = replace(outcome, decisions=decisions)
+        return self._replays.get((part, kinds), outcome)
+
+
+def _sites(people: Sequence[_Person]) -> dict[str, tuple[str, ...]]:
+    """For each kind of source, the channels where it shows most."""
+    totals: dict[str, dict[str, float]] = {}
+    for person in people:
+        for kind, source in person.sources.items():
+            own = totals.setdefault(kind, {})
+            for column in np.flatnonzero(source.strengths):
+                name = person.channels[column]
+                own[name] = own.get(name, 0) + source.strengths[column]
+    return {
+        kind: tuple(sorted(own, key=own.__getitem__, reverse=True)[:_N_NAMED])
+        for kind, own in sorted(totals.items())
+    }
+
+
+def _forehead_caution(task: Task, people: Sequence[_Person]) -> str:
+    """For an imagery model that has too few other sites to do without those beside the eyes."""
+    channels = people[0].outcomes[0].model.channels
+    is_near = on_forehead(channels)
+    if "cue" not in task.label_kinds or not is_near.any() or np.sum(~is_near) >= _ENOUGH_SITES:
+        return ""
+    near = listed(name for name, beside_eyes in zip(channels, is_near, strict=True) if beside_eyes)
+    return f"But it uses {near}, where the eyes could steer it; move these to the motor areas."
+
+
+def _channels(outcomes: Sequence[Outcome]) -> tuple[tuple[str, ...], EyeSites]:
+    """The EEG and EOG channels that all the recordings have, less those marked bad."""
+    infos = [outcome.recording.info for outcome in outcomes]
+    keys = [set(map(label_key, (*info.channels, *info.former_names))) for info in infos]
+    bad = {name for o in outcomes for name in o.recording.run.get("bad_channels", ())}
+    used = [name for outcome in outcomes for name in outcome.model.channels]
+    eog = infos[0].of_type("eog")
+    others = [name for name in (*infos[0].of_type("eeg"), *eog) if name not in bad]
+    by_key = {label_key(name): name for name in (*others, *used)}
+    channels = tuple(name for key, name in by_key.items() if all(key in own for own in keys))
+    # Training may have left a channel out for being bad.
+    is_doubted = ~np.isin(channels, used) & ~on_forehead(channels)
+    return channels, EyeSites(channels, eog, np.array(channels)[is_doubted].tolist())
+
+
+def _valid(samples: Array) -> Array:
+    """(n_times, n_channels), in which a sample that is no number repeats the one before."""
+    is_valid = np.abs(samples) < _INVALID_UV
+    if is_valid.all():
+        return samples.astype(float)
+    rows = np.maximum.accumulate(is_valid * np.arange(len(samples))[:, None])
+    return np.take_along_axis(np.where(is_valid, samples, 0.0), rows, axis=0).astype(float)
+
+
+def _examined(task: Task, outcomes: Sequence[Outcome]) -> _Person:
+    """One person's outcomes, and the sources that follow the class in them."""
+    channels, sites = _channels(outcomes)
+    person = _Person(outcomes, channels, {}, sites.can_tell)
+    epochs = _epochs(task, outcomes, channels)
+    if epochs is None:
+        return person
+    patterns = eye_patterns(epochs.slow, epochs.labels, sites)
+    if patterns.size:
+        person.sources["eyes"] = _Source(patterns, np.abs(patterns).max(axis=1) * sites.is_front)
+    ratios = muscle_contrast(epochs.fast, epochs.labels, epochs.runs)
+    if ratios.any():
+        person.sources["muscles"] = _Source(muscle_patterns(epochs.fast, epochs.labels), ratios)
+    return person
+
+
+class _Epochs(NamedTuple):
+    slow: Array  # (n_epochs, n_times, n_channels) microvolts
+    fast: Array  # as from `fast_spectra`
+    labels: Array  # (n_epochs,)
+    runs: Array  # (n_epochs,), the number of each one's recording
+
+
+def _epochs(task: Task, outcomes: Sequence[Outcome], channels: Sequence[str]) -> _Epochs | None:
+    """None unless there are two classes."""
+    by_outcome = [labelled_windows(task, outcome.recording) for outcome in outcomes]
+    if not any(by_outcome):
+        return None
+    seconds = float(np.median([window.seconds for own in by_outcome for window in own]))
+    parts = []
+    for number, (outcome, windows) in enumerate(zip(outcomes, by_outcome, strict=True)):
+        if "cue" in task.label_kinds:
+            windows = [window for window in windows if window.label in outcome.model.classes]
+        info = outcome.recording.info
+        samples, times = outcome.recording.load()
+        length = round(seconds * info.rate)
+        starts = np.searchsorted(times, [window.start for window in windows])
+        is_whole = (starts > 0) & (starts + length < len(samples))
+        if not is_whole.any() or length < 2:
+            continue
+        starts = starts[is_whole]
+        samples = _valid(samples[:, find_channels(channels, info)])
+        slow = filtered(samples, band_pass(_SLOW_BAND_HZ, info.rate, 1, 4))
+        offsets = (np.arange(0, seconds, 1 / _SLOW_RATE_HZ) * info.rate).astype(int)
+        fast = fast_spectra((samples[start : start + length] for start in starts), info.rate)
+        labels = np.array([window.label for window in windows])[is_whole]
+        parts.append(_Epochs(slow[starts[:, None] + offsets], fast, labels, starts * 0 + number))
+    if len({label for part in parts for label in part.labels}) < 2:
+        return None
+    n_frequencies = min(part.fast.shape[1] for part in parts)  # rates may differ
+    parts = [part._replace(fast=part.fast[:, :n_frequencies]) for part in parts]
+    return _Epochs(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _scrambled(
+    recording: Recording, channels: Sequence[str], patterns: Array, rng: np.random.Generator
+) -> Recording:
+    samples, times = recording.load()
+    columns = find_channels(channels, recording.info)
+    valid = _valid(samples[:, columns])
+    samples = samples.astype(float)
+    samples[:, columns] += scrambled(valid, recording.info.rate, patterns, rng) - valid
+    return replace(
+        recording, chunks=Recording.from_arrays(recording.info, samples, [], times).chunks
+    )
