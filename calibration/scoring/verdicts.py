@@ -60,7 +60,8 @@ def _artifacts(control: ArtifactControl, kinds: Iterable[str]) -> str:
 
 def _without_artifacts(control: ArtifactControl) -> str:
     name, style = _MEASURES[str(control.measure)]
-    return f"Scrambling them takes the {name} from {control.value:{style}} to {control.without:{style}}"
+    change = f"from {control.value:{style}} to {control.without:{style}}"
+    return f"Scrambling them takes the {name} {change}"
 
 
 def artifact_verdict(control: ArtifactControl) -> str:

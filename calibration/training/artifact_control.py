@@ -30,7 +30,10 @@ from drivers.streams import Array
 _LEAST_KEPT = 0.5  # of the score's lead over chance
 _FIRST_SHARE = 1 / 3  # of the held-out parts
 _CLEARLY_KEPT = 0.75  # if those keep this much, the others are not replayed
-_SLOW_BAND_HZ = (0.1, 10.0)
+# Looking at a flicker can itself double the fast power. And scrambling so weak a source would take
+# the response along, whose narrow line holds little of a band's power.
+_LEAST_FLICKER_RATIO = 3.0
+_SLOW_BAND_HZ = (0.1, 6.0)  # below alpha
 _SLOW_RATE_HZ = 25
 _N_NAMED = 4  # sites in a verdict
 _ENOUGH_SITES = 6  # away from the eyes, for imagery
@@ -187,7 +190,7 @@ def _examined(task: Task, outcomes: Sequence[Outcome]) -> _Person:
     if patterns.size:
         person.sources["eyes"] = _Source(patterns, np.abs(patterns).max(axis=1) * sites.is_front)
     ratios = muscle_contrast(epochs.fast, epochs.labels, epochs.runs)
-    if ratios.any():
+    if ratios.max() > (_LEAST_FLICKER_RATIO if isinstance(task, FlickerTask) else 0):
         person.sources["muscles"] = _Source(muscle_patterns(epochs.fast, epochs.labels), ratios)
     return person
 

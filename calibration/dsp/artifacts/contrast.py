@@ -25,7 +25,8 @@ def follows_class(features: Array, labels: Array) -> Array:
 
 def limited(epochs: Array) -> Array:
     """(n_epochs, n_values, n_channels), with the largest epochs scaled down to the usual size."""
-    sizes = np.linalg.norm(epochs, axis=(1, 2)) + 1e-12
+    by_channel = np.linalg.norm(epochs, axis=1) + 1e-12
+    sizes = np.linalg.norm(by_channel / np.median(by_channel, axis=0), axis=1)
     return epochs * np.minimum(np.quantile(sizes, _USUAL_SHARE) / sizes, 1)[:, None, None]
 
 

@@ -20,8 +20,11 @@ _CENTRAL_M = 0.145  # as far as Cz; a cap that begins behind it cannot show the 
 _SAME_ROW_M = 0.025
 _NEXT_ROW_M = 0.035
 _MIDLINE_M = 0.02
-_LEAST_UV = 8.0  # between the classes; the brain's frontal responses are smaller
-_MOST_BEHIND = 0.7  # of the amplitude in front
+# The brain's frontal responses are smaller or broader than these: the least microvolts between
+# the classes, and the most behind the front row as a share of that.
+_LARGE = (8.0, 0.7)
+_STEEP = (4.0, 0.45)
+_SIDEWAYS_LIKENESS = 0.8  # a pattern's correlation with the side of the head
 
 
 class EyeSites:
@@ -31,20 +34,23 @@ class EyeSites:
         self, channels: Sequence[str], eog: Sequence[str] = (), doubted: Sequence[str] = ()
     ) -> None:
         places = np.where(np.isin(channels, doubted)[:, None], np.nan, positions(channels))
-        self._sideways = np.nan_to_num(places[:, 0])
         self._is_eog = np.isin(channels, eog)
-        places = np.column_stack([np.abs(places[:, 0]), places[:, 1:]])
-        distances = np.where(self._is_eog, 0, np.linalg.norm(places - _EYE_M, axis=1))
-        on_cap = np.where(self._is_eog, np.nan, distances)
-        nearest = np.nanmin(on_cap, initial=np.inf)
-        self.is_front = self._is_eog | (on_cap <= min(nearest + _SAME_ROW_M, _CENTRAL_M))
+        self._side = np.nan_to_num(np.sign(places[:, 0]) * (np.abs(places[:, 0]) > _MIDLINE_M))
+        places[:, 0] = np.abs(places[:, 0])
+        on_cap = np.where(self._is_eog, np.nan, np.linalg.norm(places - _EYE_M, axis=1))
+        distances = np.where(self._is_eog, 0, on_cap)
+        self._is_placed = ~np.isnan(distances)
         nearest = np.nanmin(distances, initial=np.inf)
-        self._is_behind = distances >= max(nearest + _NEXT_ROW_M, _FRONTAL_M)
-        self.is_front &= ~self._is_behind
         self._has_forehead = nearest < _FOREHEAD_M
+        self._is_behind = distances >= max(nearest + _NEXT_ROW_M, _FRONTAL_M)
+        front_m = min(np.nanmin(on_cap, initial=np.inf) + _SAME_ROW_M, _CENTRAL_M)
+        self.is_front = (distances <= front_m) & ~self._is_behind
+        self._has_front_pair = {-1, 1} <= set(self._side[self.is_front])
         self.can_tell = bool(self.is_front.any() and self._is_behind.any())
         if self.can_tell:
-            self._is_back = distances >= np.quantile(distances[self._is_behind], 0.5)
+            behind = distances[self._is_behind]
+            self._is_back = distances >= np.median(behind)
+            self._shows_slope = np.ptp(behind) > _SAME_ROW_M
 
     def derivations(self) -> Iterator[Array]:
         """Weights, (n_channels,), that show vertical or horizontal movements in microvolts."""
@@ -56,20 +62,31 @@ class EyeSites:
         front = self.is_front & ~self._is_eog
         if front.any():
             yield front / front.sum() - back
-        left = front & (self._sideways < -_MIDLINE_M)
-        right = front & (self._sideways > _MIDLINE_M)
+        sides = self._side * front if self._has_front_pair else self._side
+        left, right = sides < 0, sides > 0
         if left.any() and right.any():
             yield left / left.sum() - right / right.sum()
 
     def is_ocular(self, pattern: Array) -> bool:
-        """Whether (n_channels,) falls off from the eyes, whatever the cap's reference."""
-        # Without the forehead, a parietal peak would look like a frontal one of the other sign.
-        if not self._has_forehead and not self.is_front[np.abs(pattern).argmax()]:
-            return False
+        """Whether (n_channels,) microvolts fall off from the eyes, whatever the reference."""
         sizes = np.abs(pattern - np.median(pattern[self._is_back]))
+        front = max(sizes[self.is_front].max(), np.ptp(pattern[self.is_front]))
         # On a large cap, a few noisy electrodes have no say.
         behind = np.quantile(sizes[self._is_behind], 0.9, method="higher")
-        return bool(behind < _MOST_BEHIND * sizes[self.is_front].max())
+        share = behind / max(sizes[self.is_front].max(), 1e-12)
+        # Without the forehead, a parietal peak would look like a frontal one of the other sign.
+        if not (self._has_forehead or self.is_front[np.abs(pattern * self._is_placed).argmax()]):
+            return self._is_sideways(pattern)
+        limits = (_LARGE, _STEEP) if self._shows_slope else (_LARGE,)
+        is_frontal = any(front >= least_uv and share < most for least_uv, most in limits)
+        return is_frontal or self._is_sideways(pattern)
+
+    def _is_sideways(self, pattern: Array) -> bool:
+        """On a cap with no pair of sites in front, a glance shows as two opposite hemispheres."""
+        pattern, side = pattern[self._is_placed], self._side[self._is_placed]
+        if self._has_front_pair or not {-1, 0, 1} <= set(side) or np.ptp(pattern) < _LARGE[0]:
+            return False
+        return bool(abs(np.corrcoef(pattern, side)[0, 1]) > _SIDEWAYS_LIKENESS)
 
 
 def eye_patterns(epochs: Array, labels: Array, sites: EyeSites) -> Array:
@@ -87,10 +104,7 @@ def eye_patterns(epochs: Array, labels: Array, sites: EyeSites) -> Array:
             patterns.append(_locked_pattern(by_class, weights))
         if follows_class(traces.var(axis=1, keepdims=True), labels).any():
             patterns.append(_unlocked_pattern(by_class, weights))
-        for pattern in patterns:
-            if pattern @ weights >= _LEAST_UV and sites.is_ocular(pattern):
-                found.append(pattern)
-                break
+        found += list(filter(sites.is_ocular, patterns))[:1]
     return np.reshape(found, (-1, epochs.shape[2])).T
 
 

@@ -40,7 +40,7 @@ def fast_spectra(epochs: Iterable[Array], rate: float) -> Array:
 
 
 def muscle_contrast(spectra: Array, labels: Array, runs: Array) -> Array:
-    """(n_channels,): the largest ratio of two classes' power; 0 where it does not follow them.
+    """(n_channels,): the typical ratio of two classes' power; 0 where it does not follow them.
 
     `runs`, (n_epochs,), numbers the recordings, whose levels may differ.
     """
@@ -55,7 +55,7 @@ def muscle_contrast(spectra: Array, labels: Array, runs: Array) -> Array:
         for run in np.unique(runs):
             levels[runs == run] -= levels[runs == run].mean(axis=0)
     means = [levels[labels == name].mean(axis=0) for name in np.unique(labels)]
-    ratios = np.exp(np.ptp(means, axis=0))
+    ratios = np.exp(2 * np.std(means, axis=0))
     follows = follows_class(levels, labels) & (ratios >= _LEAST_RATIO)
     return ratios[:n_channels] * (follows[:n_channels] | follows[n_channels:])
 

@@ -13,6 +13,7 @@ from calibration.dsp.filters import filtered
 from drivers.streams import Array
 
 _HOP_S = 1.0  # the pieces are twice as long
+_MOVED_GAIN = (4 / 3) ** 0.5  # unrelated pieces add up to 3/4 of their power
 _DRIFT_HZ = 0.05
 _BAND_EDGES_HZ = (0, 4, 8, 14, 20, 30, 45, np.inf)
 _LEAST_SHARE = 0.15  # of a component's power in a band, that the sources must be able to explain
@@ -39,7 +40,7 @@ def scrambled(samples: Array, rate: float, patterns: Array, rng: np.random.Gener
     for start, stop in pairwise(np.unique(edges)):
         band = spectra[:, start:stop]
         density = second_moment(limited(band.astype(complex))) * 2 / (rate * hop)
-        band[:] = (band[order] - band) @ _projection(patterns, density)
+        band[:] = (_MOVED_GAIN * band[order] - band) @ _projection(patterns, density)
 
     changes = np.fft.irfft(spectra, axis=1) * taper
     change = changes[:-1, hop:] + changes[1:, :hop]

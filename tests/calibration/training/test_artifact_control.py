@@ -96,6 +96,9 @@ def test_the_verdict_tells_of_a_forehead_that_is_kept(lab):
         ({"Fz": 35, "Cz": 14, "Pz": 6, "Oz": 2}, True),
         ({"Fp1": 86, "Cz": 0, "Pz": -8, "Oz": -12}, True),  # against Cz
         ({"F7": 40, "F8": -40, "C3": 8, "C4": -8, "Pz": 0}, True),
+        ({"Fz": 6, "Cz": 2.5, "Pz": 1, "Oz": 0.3}, True),
+        ({"Fz": 0, "P3": 6, "Pz": 0, "P4": -6, "PO7": 5, "PO8": -5}, True),
+        ({"TP9": -5, "AF7": 0, "AF8": 0, "TP10": -5}, False),  # a Muse's N200
         ({"Fz": 2, "Cz": 9, "Pz": 12}, False),  # a P300
         ({"Fp1": 4, "Fz": 10, "Cz": 11, "Pz": 4, "Oz": 1}, False),  # an error potential
     ],
