@@ -14,7 +14,6 @@ from drivers.streams import Array
 
 _EYE_M = (0.033, 0.085, -0.015)  # the right one, in the frame of `positions`
 # Distances from the nearer eye, in metres.
-_FOREHEAD_M = 0.08  # takes in Fp1, AF3 and F7
 _FRONTAL_M = 0.1  # as far as Fz
 _CENTRAL_M = 0.145  # as far as Cz; a cap that begins behind it cannot show the eyes
 _SAME_ROW_M = 0.025
@@ -24,6 +23,7 @@ _MIDLINE_M = 0.02
 # the classes, and the most behind the front row as a share of that.
 _LARGE = (8.0, 0.7)
 _STEEP = (4.0, 0.45)
+_BEYOND_THE_BRAIN_UV = 25.0
 _SIDEWAYS_LIKENESS = 0.8  # a pattern's correlation with the side of the head
 
 
@@ -41,7 +41,6 @@ class EyeSites:
         distances = np.where(self._is_eog, 0, on_cap)
         self._is_placed = ~np.isnan(distances)
         nearest = np.nanmin(distances, initial=np.inf)
-        self._has_forehead = nearest < _FOREHEAD_M
         self._is_behind = distances >= max(nearest + _NEXT_ROW_M, _FRONTAL_M)
         front_m = min(np.nanmin(on_cap, initial=np.inf) + _SAME_ROW_M, _CENTRAL_M)
         self.is_front = (distances <= front_m) & ~self._is_behind
@@ -74,8 +73,9 @@ class EyeSites:
         # On a large cap, a few noisy electrodes have no say.
         behind = np.quantile(sizes[self._is_behind], 0.9, method="higher")
         share = behind / max(sizes[self.is_front].max(), 1e-12)
-        # Without the forehead, a parietal peak would look like a frontal one of the other sign.
-        if not (self._has_forehead or self.is_front[np.abs(pattern * self._is_placed).argmax()]):
+        # A peak further back is the brain's, or the eyes' against a reference on the forehead.
+        peaks_in_front = self.is_front[np.abs(pattern * self._is_placed).argmax()]
+        if not peaks_in_front and front < _BEYOND_THE_BRAIN_UV:
             return self._is_sideways(pattern)
         limits = (_LARGE, _STEEP) if self._shows_slope else (_LARGE,)
         is_frontal = any(front >= least_uv and share < most for least_uv, most in limits)

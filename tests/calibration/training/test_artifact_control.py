@@ -99,6 +99,8 @@ def test_the_verdict_tells_of_a_forehead_that_is_kept(lab):
         ({"Fz": 6, "Cz": 2.5, "Pz": 1, "Oz": 0.3}, True),
         ({"Fz": 0, "P3": 6, "Pz": 0, "P4": -6, "PO7": 5, "PO8": -5}, True),
         ({"TP9": -5, "AF7": 0, "AF8": 0, "TP10": -5}, False),  # a Muse's N200
+        ({"TP9": -80, "AF7": 5, "AF8": 5, "TP10": -80}, True),  # and its blink, against Fpz
+        ({"Fp1": -1, "FCz": -11, "C3": -9, "Cz": -12, "Pz": -8}, False),  # a readiness potential
         ({"Fz": 2, "Cz": 9, "Pz": 12}, False),  # a P300
         ({"Fp1": 4, "Fz": 10, "Cz": 11, "Pz": 4, "Oz": 1}, False),  # an error potential
     ],
