@@ -24,7 +24,8 @@ from calibration.scoring.flashes import labelled_stimuli
 from calibration.scoring.metrics import accuracy_metrics, auc, auc_chance_bound
 from calibration.scoring.verdicts import control_in_words
 from calibration.task import Score
-from calibration.training.artifact_control import with_control
+from calibration.training.artifact_control import controlled_score, with_control
+from calibration.training.outcomes import outcome_of
 from calibration.training.runs import load_run
 from drivers.errors import UserError, listed
 from drivers.streams import Array
@@ -172,12 +173,14 @@ def controlled(reported: ReportedRecording) -> Score | None:
         return None
     task = DECODERS[decoded.outcomes[0].model.decoder].task
     if decoded.score.control is None and task.labelled(reported.recording):
-        # A feedback run's own score is of another kind, so the task scores its decisions anew.
-        tested = task.score(decoded.outcomes) if decoded.is_live else decoded.score
-        score = with_control(tested, task, [decoded.outcomes])
-        if decoded.is_live and score.control:
-            verdict = score.verdict if score.control.explained_by else decoded.score.verdict
-            score = replace(decoded.score, control=score.control, verdict=verdict)
+        score = with_control(decoded.score, task, [decoded.outcomes])
+        if decoded.is_live and score.control and score.control.sites:
+            # A run's own score is not one that can be tested, so its replay stands in.
+            replay = outcome_of(reported.recording, decoded.outcomes[0].model)
+            tested = controlled_score(task, [[replay]])
+            is_explained = tested.control and tested.control.explained_by
+            verdict = tested.verdict if is_explained else score.verdict
+            score = replace(score, control=tested.control, verdict=verdict)
         reported.decoded = decoded = decoded._replace(score=score)
     return decoded.score
 

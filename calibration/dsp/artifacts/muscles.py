@@ -26,7 +26,7 @@ def fast_spectra(epochs: Iterable[Array], rate: float) -> Array:
     """
     from scipy.signal.windows import tukey
 
-    spectra = []
+    spectra: list[Array] = []
     for epoch in epochs:
         steps = np.diff(epoch, axis=0)  # so that offsets and slow waves do not leak
         if not spectra:
