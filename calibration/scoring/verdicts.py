@@ -84,7 +84,7 @@ def control_in_words(control: ArtifactControl) -> str:
         found = f"{names[0].upper()}{names[1:]} follow the task"
         if control.measure:
             found += (
-                f", but do not explain the score. {_without_artifacts(control)} in the parts tested"
+                ", but do not explain the score, which holds when they are scrambled"
             )
         found += "."
     if control.may_miss_eyes:
