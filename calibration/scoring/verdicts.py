@@ -83,9 +83,7 @@ def control_in_words(control: ArtifactControl) -> str:
         names = _artifacts(control, control.sites)
         found = f"{names[0].upper()}{names[1:]} follow the task"
         if control.measure:
-            found += (
-                ", but do not explain the score, which holds when they are scrambled"
-            )
+            found += ", but do not explain the score, which holds when they are scrambled"
         found += "."
     if control.may_miss_eyes:
         found += " The eyes cannot be ruled out: that takes a frontal site and one behind it."
