@@ -39,7 +39,8 @@ APT_OPTIONS = ["-y", "-qq", "--no-install-recommends"]
 
 
 def call(*words: object) -> None:
-    if status := subprocess.call([str(word) for word in words], cwd=ROOT):
+    status = subprocess.call([str(word) for word in words], cwd=ROOT)  # no := before the refusal
+    if status:
         sys.exit(status)
 
 

@@ -12,6 +12,7 @@ PROGRAM is the Python of the installation to check; by default it is this one.
 import argparse
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -23,6 +24,7 @@ from scripts.loopback import confine_lsl
 ROOT = Path(__file__).resolve().parent.parent
 CUES = ["--map", "T1=cue/left", "--map", "T2=cue/right"]
 N_TRIALS = 14  # a recording ends with its 15th cue
+_LAST_TRIAL_S = 60  # at most, with which the stream then ends by itself
 
 
 def bci(python: str, study: Path, *words: object) -> str:
@@ -45,8 +47,9 @@ def run_on_stream(python: str, study: Path, file: Path, model: str) -> dict[str,
     with subprocess.Popen(serve, cwd=study, stdout=subprocess.PIPE) as server:
         try:
             result = json.loads(bci(python, study, *words))
+            server.wait(_LAST_TRIAL_S)
         finally:
-            server.kill()
+            server.terminate()
     print(f"{result['ending']}: {result['summary']}; {result['n_lost_samples']} samples lost")
     if result["ending"] != "completed" or result["n_lost_samples"]:
         sys.exit("The run was not whole.")
@@ -63,8 +66,10 @@ def main() -> None:
     files = sorted(folder.absolute().glob("*.edf"))
     if len(files) != 3:
         sys.exit(f"{folder} does not hold three EDF files. Name a folder, or set BCI_DATA.")
+    if not (program := shutil.which(arguments.python)):
+        sys.exit(f"There is no program {arguments.python}.")
+    python = str(Path(program).absolute())
     confine_lsl()
-    python = arguments.python
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
         study = Path(name)
         os.environ["BCI_HOME"] = name

@@ -80,6 +80,9 @@ def spawn():
 @pytest.fixture
 def xvfb():
     """The environment for a process that is to open real windows."""
+    if sys.platform == "win32":
+        yield {"QT_QPA_PLATFORM": "windows"}
+        return
     if not shutil.which("Xvfb"):
         pytest.skip("Xvfb is not installed")
     line = ["Xvfb", "-displayfd", "1", "-nolisten", "tcp", "-screen", "0", "1366x768x24"]

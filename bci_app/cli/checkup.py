@@ -1,5 +1,6 @@
 """Whether this computer is ready for a session: each finding with its cure."""
 
+import re
 import shutil
 from collections.abc import Callable
 from contextlib import closing
@@ -55,8 +56,7 @@ def _try_window(subject: str, start: Callable[..., Any], *arguments: Any) -> tup
 def check_screen(monitor: int = 1) -> list[Finding]:
     """Opens the console, and then the participant's window, each for a moment."""
     if problem := system.window_problem():
-        found, _, cure = problem.rpartition(". ")
-        cure = cure.replace("add --headless", "run with --headless")
+        found, cure = re.split(r"\.\n" if "\n" in problem else r"\. ", problem, maxsplit=1)
         return [Finding("display", "failed", f"{found}.", cure)]
     console, _ = _try_window("console", trial_start.start_console)
     participant, shown = _try_window("participant", trial_start.start_participant_window, monitor)

@@ -4,6 +4,7 @@ import glob
 import logging
 import os
 import sys
+import warnings
 from typing import Any
 
 import click
@@ -111,6 +112,7 @@ def with_files_expanded(words: list[str]) -> list[str]:
 
 def main() -> None:
     watch_for_crashes(is_main=True)
+    warnings.filterwarnings("ignore", "pkg_resources is deprecated")  # BrainFlow's affair
     logging.captureWarnings(True)  # or a library would print its own, on the loop's threads
     # Before NumPy loads: idle BLAS threads spin, and take the processor from the loop.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):

@@ -32,6 +32,8 @@ def interrupt_on_termination() -> None:
 
     signal.signal(signal.SIGTERM, interrupt)
     signal.signal(signal.SIGINT, interrupt)
+    if sys.platform == "win32":
+        signal.signal(signal.SIGBREAK, interrupt)  # Ctrl-Break
     # By way of the signal, since the console has a handler of its own for it.
     when_terminal_closes(lambda: signal.raise_signal(signal.SIGTERM))
 

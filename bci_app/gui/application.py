@@ -5,7 +5,7 @@ from contextlib import closing, contextmanager
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
-from bci_app.gui.system import add_qt_plugins, window_problem
+from bci_app.gui.system import add_qt_plugins, has_fractional_scale, window_problem
 from bci_app.live.relayed_keys import RelayedKeys
 from drivers.errors import UserError
 
@@ -25,10 +25,9 @@ def application() -> Any:
         return existing
     add_qt_plugins()
     QApplication.setAttribute(Qt.AA_EnableHighDpiScaling)
-    # Qt would round a scale of 150% to 200%, which leaves 960×540 of a 1080p screen.
-    QApplication.setHighDpiScaleFactorRoundingPolicy(
-        Qt.HighDpiScaleFactorRoundingPolicy.PassThrough
-    )
+    if has_fractional_scale():  # 150% would become 200%, which leaves 960×540 of a 1080p screen
+        unrounded = Qt.HighDpiScaleFactorRoundingPolicy.PassThrough
+        QApplication.setHighDpiScaleFactorRoundingPolicy(unrounded)
     QApplication.setAttribute(Qt.AA_UseHighDpiPixmaps)
     return QApplication(["bci"])
 

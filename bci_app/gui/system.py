@@ -7,6 +7,7 @@ import ctypes
 import os
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 # The libraries that PyQt5's wheel expects of the system, and their Debian and Ubuntu packages.
@@ -27,7 +28,11 @@ DEBIAN_PACKAGES = {
     "libxcb-xinerama.so.0": "libxcb-xinerama0",
     "libSM.so.6": "libsm6",
 }
-REINSTALL = "Install the tested versions with scripts/bootstrap.py, as the README says."
+REINSTALL = (
+    "A dependency may be broken. Install bci-app again as its README says: pip then replaces "
+    "releases that are known to be, and scripts/bootstrap.py takes the tested ones."
+)
+_NEARLY_WHOLE = 0.1  # an X server's 100 dpi are nobody's wish for a scale of 104%
 
 
 def missing_packages() -> list[str]:
@@ -56,11 +61,27 @@ def add_qt_plugins() -> None:
     QCoreApplication.addLibraryPath(str(Path(PyQt5.__file__).parent / "Qt5" / "plugins"))
 
 
-def _try_display() -> None:
+def _print_scale() -> None:
+    """Opens the display, and prints the scale that its main screen asks for."""
     add_qt_plugins()
     from PyQt5.QtGui import QGuiApplication
 
-    QGuiApplication(["bci"])
+    application = QGuiApplication(["bci"])
+    print(application.primaryScreen().logicalDotsPerInch() / 96)
+
+
+@cache
+def _trial() -> "subprocess.CompletedProcess[str]":
+    line = [sys.executable, "-P", __file__]
+    return subprocess.run(line, capture_output=True, text=True, errors="replace")
+
+
+def has_fractional_scale() -> bool:
+    """Whether the screen may be scaled by a factor such as 1.5, which Qt must not round."""
+    if sys.platform != "linux":
+        return True
+    scale = float(_trial().stdout.split()[-1])
+    return scale > 1 and abs(scale - round(scale)) > _NEARLY_WHOLE
 
 
 def window_problem() -> str | None:
@@ -69,20 +90,19 @@ def window_problem() -> str | None:
         command = f"sudo apt-get install -y {' '.join(missing)}"
         return f"Qt lacks system libraries. On Debian or Ubuntu: {command}"
     if not has_display():
-        return "There is no display to open a window on. Use a desktop, or add --headless."
+        return "There is no display to open a window on. Use a desktop, or add --headless to a run."
     if sys.platform != "linux":
         return None
-    line = [sys.executable, "-P", __file__]
-    trial = subprocess.run(line, capture_output=True, text=True, errors="replace")
+    trial = _trial()
     if not trial.returncode:
         return None
     if "could not connect to display" in trial.stderr:
         display = os.environ.get("DISPLAY", "")
-        return f"Qt cannot use the display {display}. Check DISPLAY, or add --headless."
+        return f"Qt cannot use the display {display}. Check DISPLAY, or add --headless to a run."
     said = trial.stderr.strip().splitlines() or [f"exit code {trial.returncode}"]
     cause = said[-1] if said[0].startswith("Traceback") else said[0]
-    return f"Qt does not start ({cause.rstrip('.')}). {REINSTALL}"
+    return f"Qt does not start ({cause.rstrip('.')}).\n{REINSTALL}"
 
 
 if __name__ == "__main__":
-    _try_display()
+    _print_scale()

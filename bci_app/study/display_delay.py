@@ -1,6 +1,7 @@
 """The measured time from a marker to its light, for each set-up of source and monitor."""
 
 import logging
+import re
 
 from bci_app.study import preferences
 from calibration.model import Model
@@ -22,6 +23,10 @@ def _plain(name: str) -> str:
     return name.removesuffix(WITH_TRIGGERS)
 
 
+def _any_size(name: str) -> str:
+    return re.sub(r" \d+x\d+ at ", " at ", name)
+
+
 def store(name: str, delay_s: float) -> None:
     preferences.remember(_TOPIC, name, delay_s)
 
@@ -29,6 +34,8 @@ def store(name: str, delay_s: float) -> None:
 def stored(name: str, model: Model | None) -> float:
     """The set-up's delay in seconds, or 0. Warns if the model was calibrated with another."""
     delays = preferences.recall(_TOPIC)
+    if name not in delays:  # the size in a name changes with the desktop's scale
+        name = next((other for other in delays if _any_size(other) == _any_size(name)), name)
     delay_s = delays.get(name, 0.0)
     if not isinstance(delay_s, float) or not abs(delay_s) < _MAX_DELAY_S:
         raise UserError(

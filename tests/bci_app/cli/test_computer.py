@@ -16,6 +16,7 @@ from bci_app.cli.checkup import check_disk, check_lsl, judge_monitor
 from bci_app.cli.main import with_files_expanded
 from bci_app.crashes import log_file
 from bci_app.crashes.witness import last_words
+from bci_app.study import display_delay
 from drivers import liblsl
 from tests.paths import ROOT
 
@@ -80,7 +81,9 @@ def test_only_what_follows_the_orderly_end_counts(received, stacks):
     assert last_words(received) == stacks
 
 
-def test_qt_starts_from_a_folder_that_is_not_ascii_and_keeps_a_scale_of_150(xvfb, tmp_path):
+@pytest.mark.skipif(sys.platform != "linux", reason="it sets an X screen's dpi")
+@pytest.mark.parametrize("dpi, scale", [("144", b"1.5"), ("100", b"1.0")])
+def test_qt_starts_under_a_name_that_is_not_ascii_at_the_wanted_scale(xvfb, tmp_path, dpi, scale):
     import PyQt5
 
     folder = tmp_path / "Dvořák"
@@ -89,9 +92,9 @@ def test_qt_starts_from_a_folder_that_is_not_ascii_and_keeps_a_scale_of_150(xvfb
         "from bci_app.gui.application import application;"
         "print(application().primaryScreen().devicePixelRatio())"
     )
-    env = {**os.environ, **xvfb, "PYTHONPATH": str(folder), "QT_FONT_DPI": "144"}
+    env = {**os.environ, **xvfb, "PYTHONPATH": str(folder), "QT_FONT_DPI": dpi}
     done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, env=env, capture_output=True)
-    assert done.stdout.strip() == b"1.5", done.stderr
+    assert done.stdout.strip() == scale, done.stderr
 
 
 def test_a_blocked_terminal_holds_up_no_thread(monkeypatch):
@@ -135,3 +138,9 @@ def test_for_windows_files_are_expanded_but_text_stays_text(tmp_path, monkeypatc
         (tmp_path / name).touch()
     texts = ["text=$HOME %HOME% 5$$", "T*=cue/*"]
     assert with_files_expanded(["S*", *texts]) == ["S1", "S2", *texts]
+
+
+def test_a_monitors_delay_outlasts_a_change_of_the_desktops_scale():
+    display_delay.store("amp at 250 Hz, monitor A 960x540 at 60 Hz", 0.02)
+    assert display_delay.stored("amp at 250 Hz, monitor A 1280x720 at 60 Hz", None) == 0.02
+    assert display_delay.stored("amp at 250 Hz, monitor B 1280x720 at 60 Hz", None) == 0
