@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 from pydantic import TypeAdapter
 
+from calibration.upgrades import from_format_1
 from drivers.disk.atomic import write_whole
 from drivers.disk.text import require_file
 from drivers.errors import UserError
-from drivers.markers import DEFAULT_TRIAL_S, without_wildcards
+from drivers.markers import DEFAULT_TRIAL_S
 from drivers.streams import Array, check_size
 
-FORMAT = 1
-_WILDCARDS = "marker_map_has_wildcards"  # in a header without this key, every star is plain
+FORMAT = 2
 MAX_BYTES = 2**30  # unpacked; a small zip must not be able to fill the memory
 _HEADER = "model.json"
 _ZIP_MAGIC = b"PK\3\4"
@@ -34,6 +34,7 @@ _DAMAGE = (
     EOFError,
     OSError,
     RuntimeError,
+    AttributeError,
 )
 
 
@@ -82,13 +83,10 @@ class Model:
         return {"format": FORMAT} | {name: getattr(self, name) for name in names}
 
     def to_bytes(self) -> bytes:
-        header = self.header()
-        if any("*" in old for old in self.marker_map):
-            header[_WILDCARDS] = True
         content = io.BytesIO()
         with zipfile.ZipFile(content, "w") as archive:
             # A bare ZipInfo has a fixed date, so equal models are equal files.
-            archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(header, indent=1))
+            archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(self.header(), indent=1))
             for name, array in self.arrays.items():
                 contiguous = np.array(array, order="C")
                 with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w") as member:
@@ -138,10 +136,9 @@ def read_model(path: Path | str) -> Model:
                 )
             names = [name for name in archive.namelist() if name.endswith(".npy")]
             arrays = {name.removesuffix(".npy"): _array(archive.read(name)) for name in names}
-        has_wildcards = header.pop(_WILDCARDS, False)
+        if version == 1:
+            header, arrays = from_format_1(header, arrays)
         model = TypeAdapter(Model).validate_python({**header, "arrays": arrays})
-        if not has_wildcards:
-            model = replace(model, marker_map=without_wildcards(model.marker_map))
     except _DAMAGE as error:
         reason = str(error).partition("\n")[0][:_LONGEST_REASON]
         raise UserError(f"{path} is damaged, or not a model ({reason}). Train it again.") from error

@@ -1,6 +1,5 @@
 """What to train on, and how its files are read."""
 
-import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -10,6 +9,7 @@ import numpy as np
 
 from calibration.decoders import DECODERS
 from calibration.run import Run
+from calibration.training.copies import without_copies
 from calibration.training.runs import load_runs
 from drivers.errors import UserError
 from drivers.files.reading import read_recording
@@ -20,13 +20,6 @@ from drivers.settings import settings_by_section
 def short_name(path: Path) -> str:
     """A file with its folder: enough to tell runs apart, and nothing of the computer."""
     return "/".join(Path(path).parts[-2:])
-
-
-def _fingerprint(recording: Recording) -> bytes:
-    digest = hashlib.sha256()
-    for chunk in recording.chunks():
-        digest.update(chunk.samples.tobytes())
-    return digest.digest()
 
 
 @dataclass(frozen=True)
@@ -67,21 +60,16 @@ class Job:
     def recordings(self, rngs: Sequence[np.random.Generator]) -> dict[str, Recording]:
         """Every file, by a name of its own. Their samples stay on disk."""
         recordings = dict[str, Recording]()
-        seen = dict[bytes, Path]()
         for path, rng in zip(self.files, rngs, strict=True):
-            recording = self.read(path, rng)
-            # A copy in the training folds would pass for accuracy.
-            fingerprint = _fingerprint(recording) if len(self.files) > 1 else b""
-            if fingerprint in seen:
-                raise UserError(
-                    f"{path} and {seen[fingerprint]} are the same recording. Give it once."
-                )
-            seen[fingerprint] = path
-            name = str(path) if short_name(path) in recordings else short_name(path)
-            recordings[name] = recording
+            name = short_name(path)
+            if name in recordings:
+                name = str(path)
+            if name in recordings:
+                raise UserError(f"{path} is the same recording twice. Give it once.")
+            recordings[name] = self.read(path, rng)
         if not recordings:
             raise UserError("There is no recording to work on.")
-        return recordings
+        return without_copies(recordings)
 
     def load(self) -> list[Run]:
         """Every file in memory, on common channels and at one rate."""

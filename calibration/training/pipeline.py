@@ -19,6 +19,7 @@ from calibration.scoring.verdicts import control_in_words, without_options
 from calibration.task import ArtifactControl, Outcome, Score
 from calibration.training.artifact_control import controlled_score
 from calibration.training.cohort import Cohort
+from calibration.training.copies import with_signatures
 from calibration.training.job import Job, short_name
 from calibration.training.parallel_fitting import workers
 from calibration.training.validation import Progress, cross_validate, fit_model, folds_for_training
@@ -63,13 +64,13 @@ def train(job: Job, progress: Progress = _no_progress) -> Model:
     """A model of all the files, which carries its cross-validated score."""
     with threadpool_limits(1):
         train_on = _train_on_people if job.across_people else _train_on_runs
-        model, last_recording = train_on(job, progress)
+        model, recordings = train_on(job, progress)
     return replace(
-        model,
+        with_signatures(model, recordings),
         notes=(*model.notes, *_notes_on_artifacts(model.validation)),
         marker_map=dict(job.marker_map),
         trial_s=job.settings()["source"].trial_s or model.trial_s,
-        marker_delay_s=last_recording.run.get("marker_delay_s"),
+        marker_delay_s=recordings[-1].run.get("marker_delay_s"),
         trained_on=tuple(map(_stored_name, job.files)),
     )
 
@@ -105,19 +106,20 @@ def _stored_name(path: Path) -> str:
     return "/".join(folders) if folders[0].startswith("ses-") else short_name(path)
 
 
-def _train_on_runs(job: Job, progress: Progress) -> tuple[Model, Recording]:
-    """The validated model, and the last recording."""
+def _train_on_runs(job: Job, progress: Progress) -> tuple[Model, list[Recording]]:
+    """The validated model, and its recordings."""
     runs = job.load()
     model = fit_model(job.decoder, runs, job.settings()["decoder"])
     folds = folds_for_training(runs, DECODERS[job.decoder].task)
     validation = _validation(lambda: _validate_runs(job, folds, progress))
     named = (run.recording.run.get("participant") for run in runs)
     participants = tuple(dict.fromkeys(str(name) for name in named if name))
-    return replace(model, validation=validation, participants=participants), runs[-1].recording
+    model = replace(model, validation=validation, participants=participants)
+    return model, [run.recording for run in runs]
 
 
-def _train_on_people(job: Job, progress: Progress) -> tuple[Model, Recording]:
-    """The validated model, and the last recording."""
+def _train_on_people(job: Job, progress: Progress) -> tuple[Model, list[Recording]]:
+    """The validated model, and its recordings."""
     with workers(job.settings()["decoder"]) as spread:
         cohort = Cohort(job, spread, progress, thorough=False)
         model = cohort.fit(list(cohort.people))
@@ -128,7 +130,7 @@ def _train_on_people(job: Job, progress: Progress) -> tuple[Model, Recording]:
             f"Validated on {n_tested} of {len(cohort.people)} people, "
             "each unknown to the model tested."
         )
-    return replace(model, notes=tuple(notes), validation=validation), cohort.recordings[-1]
+    return replace(model, notes=tuple(notes), validation=validation), cohort.recordings
 
 
 def _validation(validate: Callable[[], Evaluation]) -> dict[str, Any]:
