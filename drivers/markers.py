@@ -9,6 +9,7 @@ DEFAULT_TRIAL_S = 4.0
 _PULSE_S = 0.05  # a duration up to this is a trigger pulse's, and no trial's
 SPAN_KINDS = ("cue", "state")  # these last until an `end`
 LOSS_KINDS = ("gap", "loss")  # samples are missing before these: many, or a few
+FOREIGN = "foreign marker"  # the kind of another experiment's, which is only recorded
 PRACTICE = "practice"  # the kind before every marker of a practice trial: `practice/cue/left`
 VOIDING_KINDS = ("void", "gap")  # after these, the running trial counts for nothing
 _WILDCARD = re.compile(r"(?<!\\)\*")
@@ -32,6 +33,8 @@ class Marker:
 
 
 END = Marker("end")
+PAUSE = Marker("run", "pause")
+RESUME = Marker("run", "resume")
 PRACTICE_OVER = Marker(PRACTICE, "over")  # nothing before this trains a model, or is scored
 REFIT_BEGIN = Marker("refit", "begin")
 REFIT_APPLY = Marker("refit", "apply")  # for a decoder that learns

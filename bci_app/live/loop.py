@@ -39,7 +39,7 @@ from drivers.acquisition import Acquisition
 from drivers.clock import Clock, VirtualClock
 from drivers.errors import UserError
 from drivers.files import xdf_format as xdf
-from drivers.markers import LOSS_KINDS, Event, Marker
+from drivers.markers import FOREIGN, LOSS_KINDS, PAUSE, RESUME, Event, Marker
 from drivers.source import Source
 from drivers.timeline import TIME_IN_DOUBT
 from paradigms.stage.shapes import Scene
@@ -104,6 +104,8 @@ class Loop:
         self._decisions: deque[Decision] = deque()
         self._source_events: deque[Event] = deque()
 
+        # Without a paradigm, the program that sends the markers may hold the run.
+        self.is_paused_by_source = False
         # If set, it is called on the decoder's thread with each decision and its time on the clock.
         self.on_decision: Callable[[Decision, float], None] | None = None
         # On a single core, liblsl's thread can send a decision only while the decoder's rests.
@@ -298,6 +300,9 @@ class Loop:
         if event.marker == TIME_IN_DOUBT:
             self._on_time_in_doubt(source, event)
             return
+        if event.marker.kind == FOREIGN:
+            self._record_row(xdf.FOREIGN_MARKERS, event.time, event.marker.value)
+            return
         event = self._renaming.receive(event)
         if self.marker_watch and event.marker.kind not in LOSS_KINDS:
             self.marker_watch.note(self._renaming.renamed(event).marker)
@@ -308,6 +313,8 @@ class Loop:
             if not (self.claim_source_event and self.claim_source_event(event)):
                 self._source_events.append(self._renaming.renamed(event))
         else:
+            if (marker := self._renaming.renamed(event).marker) in (PAUSE, RESUME):
+                self.is_paused_by_source = marker == PAUSE
             self.mark(event)
 
     def _on_time_in_doubt(self, source: Source, event: Event) -> None:

@@ -33,6 +33,7 @@ _FLUSHES_PER_BOUNDARY = 10  # after damage, a reader resumes at XDF's next bound
 _TEXT_STREAMS = {
     xdf.MARKERS: ("Markers", ("marker",)),
     xdf.SOURCE_MARKERS: ("SourceMarkers", ("marker",)),
+    xdf.FOREIGN_MARKERS: ("ForeignMarkers", ("marker",)),
     xdf.DECISIONS: ("Decisions", COLUMNS),
     xdf.ARRIVALS: ("Arrivals", ("ordinal", "n_samples")),
     xdf.LATE_SAMPLES: ("Arrivals", ("signal", "ordinal", "n_samples")),

@@ -38,7 +38,7 @@ _OFFSET_RENEWAL_S = 1.0  # liblsl renews its estimate no more often
 
 class LslSettings(ScaledSettings):
     markers: str | None = Field(
-        None, description="The marker streams' names, `none`, or `auto` for all found"
+        None, description="The marker streams' names, `none`, or `auto` for our own"
     )
     wait_s: float = Field(5.0, ge=0, le=3600, description="How long to look for the stream")
     reference: tuple[str, ...] | None = Field(

@@ -1,6 +1,7 @@
 """Listens to LSL marker streams, also to those that appear after the signal."""
 
 import logging
+import socket
 import threading
 import time
 from collections import deque
@@ -13,10 +14,10 @@ import pylsl
 from pylsl.util import LostError
 from pylsl.util import TimeoutError as LslTimeout
 
-from drivers.devices.lsl_out import OUR_PREFIX, marker_source_id
 from drivers.errors import UserError, listed
-from drivers.markers import Event, Marker
+from drivers.markers import FOREIGN, Event, Marker
 from drivers.senders.choice import Candidate
+from drivers.senders.marker_choice import MarkerChoice, SeenStream
 from drivers.senders.marker_stream import (
     Copies,
     MarkerStream,
@@ -74,25 +75,35 @@ def _header(inlet: pylsl.StreamInlet, stream: pylsl.StreamInfo) -> ElementTree.E
         return header
 
 
+def _seen(stream: pylsl.StreamInfo) -> SeenStream:
+    where = stream.hostname(), stream.source_id()
+    return SeenStream(stream.uid(), stream.name(), stream.type(), *where, carries_markers(stream))
+
+
 class MarkerListener:
     """Has a thread for each marker stream, so that connecting never holds up the signal.
 
     `signal` is the signal stream's name, which may be set later. `wanted` is a marker stream's
-    name, several with commas between, `none`, or None for all that are found. Text of another
-    type, such as a log, then counts only for want of a stream whose type speaks of markers.
+    name, several with commas between, `none`, or None to leave it to `MarkerChoice`. The markers
+    of the streams that this passes over come as `FOREIGN` ones, to be recorded apart.
     """
 
     def __init__(self, signal: str, wanted: str | None) -> None:
         self.signal = signal
         self._wanted = wanted
         self._names = {name.strip() for name in wanted.split(",")} if wanted else set()
-        self._has_marker_type = False  # whether a stream of such a type has been seen
-        self._passed_over: set[str] = set()  # the uids of other text, which have been told of
-        self._received: deque[tuple[str, ReceivedMarker]] = deque()  # with their stream's uid
+        names = {wanted, *self._names} if wanted else set()  # a name may hold a comma
+        self._choice = MarkerChoice(names, socket.gethostname())
+        self._choosing = threading.Lock()
+        self._seen: list[SeenStream] = []
+        self._chosen: dict[str, SeenStream] = {}  # by uid, also after their senders have gone
+        self._told: dict[str, bool] = {}  # by uid, whether a stream was announced as chosen
+        self._is_started = False
+        self._received: deque[tuple[SeenStream, ReceivedMarker]] = deque()
         self._copies = Copies()
         self._visible: list[pylsl.StreamInfo] = []
-        self._connected: dict[str, threading.Event] = {}  # by stream uid
-        self._found: dict[str, pylsl.StreamInfo] = {}
+        self._connected: dict[str, threading.Event] = {}  # by uid
+        self._lost: set[str] = set()  # uids, which the resolver goes on listing for a while
         self._threads: list[threading.Thread] = []
         self._closing = threading.Event()
         if wanted != "none":
@@ -100,74 +111,80 @@ class MarkerListener:
             self._threads.append(watcher)
             watcher.start()
 
-    def _is_wanted(self, stream: pylsl.StreamInfo) -> bool:
-        if self._wanted:
-            # The signal itself may have the same name.
-            is_named = stream.name() in (self._wanted, *self._names)
-            return is_named and stream.type().upper() != "EEG"
-        if stream.source_id().startswith(OUR_PREFIX):
-            # Neither our decisions nor the markers that `bci stream` serves for another signal.
-            return stream.source_id() == marker_source_id(self.signal)
-        if self._has_marker_type and not is_marker_type(stream.type()):
-            return False
-        return carries_markers(stream)
-
-    def _pass_over_other_text(self) -> None:
-        """Somebody's log must not add to an experiment's markers."""
-        wanted = [stream for stream in self._visible if self._is_wanted(stream)]
-        self._has_marker_type |= any(is_marker_type(stream.type()) for stream in wanted)
-        for stream in self._visible:
-            is_ours = stream.source_id().startswith(OUR_PREFIX)
-            is_other_text = carries_markers(stream) and not (is_ours or self._is_wanted(stream))
-            if is_other_text and stream.uid() not in self._passed_over:
-                self._passed_over.add(stream.uid())
-                log.warning(
-                    "%s is passed over, since another stream's type speaks of markers. "
-                    "To take it too, name both: --set markers=NAME,NAME.",
-                    candidate(stream),
-                )
-
     def _watch(self) -> None:
         resolver = pylsl.ContinuousResolver()
         while not self._closing.wait(_POLL_S / 5):
             self._visible = resolver.results()
-            if not self._wanted:
-                self._pass_over_other_text()
-            for stream in self._visible:
-                if stream.uid() not in self._connected and self._is_wanted(stream):
-                    self._connected[stream.uid()] = threading.Event()
-                    self._found[stream.uid()] = stream
-                    thread = threading.Thread(target=self._listen, args=(stream,), daemon=True)
+            self._choose()
+
+    def _choose(self) -> None:
+        """Chooses among the streams that are there now, and listens to the new ones."""
+        with self._choosing:
+            visible = {each.uid(): each for each in self._visible if each.uid() not in self._lost}
+            self._seen = [_seen(stream) for stream in visible.values()]
+            gone = {uid: each for uid, each in self._chosen.items() if uid not in visible}
+            chosen = self._choice.among(self._seen, self.signal)
+            self._chosen = gone | {stream.uid: stream for stream in chosen}
+            for stream in self._seen:
+                if stream.uid not in self._connected and self._is_worth_hearing(stream):
+                    self._connected[stream.uid] = threading.Event()
+                    arguments = (visible[stream.uid], stream)
+                    thread = threading.Thread(target=self._listen, args=arguments, daemon=True)
                     self._threads.append(thread)
                     thread.start()
+                if self._is_started:
+                    self._announce(stream)
 
-    def _listen(self, stream: pylsl.StreamInfo) -> None:
+    def _is_passed_over(self, stream: SeenStream) -> bool:
+        is_other = stream.carries_markers and not stream.is_published
+        return is_other and not self._wanted and stream.uid not in self._chosen
+
+    def _is_worth_hearing(self, stream: SeenStream) -> bool:
+        is_recorded_apart = self._is_passed_over(stream) and is_marker_type(stream.type)
+        return stream.uid in self._chosen or is_recorded_apart
+
+    def _announce(self, stream: SeenStream) -> None:
+        is_chosen = stream.uid in self._chosen
+        if self._told.get(stream.uid) == is_chosen:
+            return
+        self._told[stream.uid] = is_chosen
+        if is_chosen:
+            log.info('Taking markers from "%s".', stream.name)
+        elif self._is_passed_over(stream):
+            log.warning(
+                "%s is passed over, as it is not clearly this experiment's. "
+                "If it is, name all that are: --set markers=NAME,NAME.",
+                stream,
+            )
+
+    def _listen(self, stream: pylsl.StreamInfo, seen: SeenStream) -> None:
         # A restarted sender has a new uid and gets a new listener; recovery would double markers.
         inlet = pylsl.StreamInlet(stream, recover=False, as_numpy=True)
         try:
             reader = MarkerStream(_header(inlet, stream))
             inlet.open_stream(_CONNECT_S)
             offset = inlet.time_correction(_CONNECT_S)
-            self._connected[stream.uid()].set()
-            if self._is_wanted(stream):  # it may have been passed over meanwhile
-                log.info('Taking markers from "%s".', stream.name())
-            while not self._closing.is_set() and self._is_wanted(stream):
+            self._connected[seen.uid].set()
+            while not self._closing.is_set():
                 with suppress(LslTimeout):
                     offset = inlet.time_correction(0.0)
-                self._receive(inlet, stream, reader, offset)
+                self._receive(inlet, seen, reader, offset)
         except (LslTimeout, LostError):
-            log.warning('The marker stream "%s" has gone.', stream.name())
+            if seen.uid in self._chosen:
+                log.warning('The marker stream "%s" has gone.', seen.name)
             # If only the link was down, it is taken up again when it is next seen.
-            self._connected[stream.uid()].set()
+            self._lost.add(seen.uid)
+            self._connected[seen.uid].set()
             self._closing.wait(_CONNECT_S)
-            del self._connected[stream.uid()]
+            del self._connected[seen.uid]
+            self._lost.discard(seen.uid)
         finally:
             inlet.close_stream()
 
     def _receive(
         self,
         inlet: pylsl.StreamInlet,
-        stream: pylsl.StreamInfo,
+        stream: SeenStream,
         reader: MarkerStream,
         offset: float,
     ) -> None:
@@ -178,38 +195,38 @@ class MarkerListener:
             try:
                 events = list(reader.feed(in_seconds(stamp), sample))
             except Exception as error:  # whatever one marker holds, those after it must still come
-                log.warning('A marker from "%s" cannot be read: %s', stream.name(), error)
+                log.warning('A marker from "%s" cannot be read: %s', stream.name, error)
                 continue
             for event in events:
                 received = ReceivedMarker(
-                    event.time, offset, arrival, event.marker, event.former, stream.name()
+                    event.time, offset, arrival, event.marker, event.former, stream.name
                 )
-                self._received.append((stream.uid(), received))
+                self._received.append((stream, received))
 
     def origins(self) -> str:
         """The streams that are listened to, and those that are passed over, in sentences."""
         if self._wanted == "none":
             return "No LSL stream is listened to, since markers=none is set."
-        taken = [str(candidate(stream)) for stream in self._visible if self._is_wanted(stream)]
+        taken = [str(stream) for stream in self._seen if stream.uid in self._chosen]
         passed_over = [
-            str(candidate(stream))
-            for stream in self._visible
-            if not self._is_wanted(stream)
-            and not stream.source_id().startswith(OUR_PREFIX)
-            and (stream.name() != self.signal or not stream.nominal_srate())
+            str(stream)
+            for stream in self._seen
+            if stream.uid not in self._chosen
+            and not stream.is_published
+            and (stream.name != self.signal or stream.carries_markers)
         ]
-        text = f"Listening to {listed(sorted(taken))}." if taken else "No marker stream is found."
+        text = f"Listening to {listed(sorted(taken))}." if taken else "No marker stream is taken."
         if passed_over:
             text += f" Passed over: {listed(sorted(passed_over))}."
             text += " Take one with --set markers=NAME."
         return text
 
     def _missing(self) -> list[str]:
-        found = {stream.name() for stream in list(self._found.values())}
-        return [] if self._wanted in found else sorted(self._names - found)  # a name may hold a ,
+        found = {stream.name for stream in self._chosen.values()}
+        return [] if self._wanted in found else sorted(self._names - found)
 
     def wait_until_connected(self, wait_s: float) -> None:
-        """So that a stream which is there already loses none of its first markers."""
+        """Settles the choice, and waits so that no stream loses its first markers."""
         if self._wanted == "none":
             return
         deadline = time.monotonic() + (max(wait_s, _POLL_S) if self._wanted else _POLL_S)
@@ -219,22 +236,28 @@ class MarkerListener:
             raise UserError(
                 f'There is no LSL marker stream "{missing[0]}". Start its sender first.'
             )
-        found = list(self._found.values())
-        streams = [stream for stream in found if self._wanted or is_marker_type(stream.type())]
+        self._is_started = True
+        self._choose()
+        streams = [stream for stream in self._visible if stream.uid() in self._chosen]
         for namesake in set(map(candidate, streams)):
             refuse_duplicate_names([stream for stream in streams if candidate(stream) == namesake])
-        for connected in list(self._connected.values()):
-            connected.wait(2 * _CONNECT_S)
+        for stream in self._chosen.values():
+            self._choice.keep(stream)
+            if connected := self._connected.get(stream.uid):
+                connected.wait(2 * _CONNECT_S)
 
     def take(self) -> list[ReceivedMarker]:
         """The markers received since the last call."""
         taken = []
         for _ in range(len(self._received)):
-            uid, received = self._received.popleft()
-            if uid in self._passed_over:
+            stream, received = self._received.popleft()
+            if stream.uid not in self._chosen:
+                foreign = Marker(FOREIGN, f"{stream.name}@{stream.host}: {received.marker}")
+                taken.append(received._replace(marker=foreign, former=None))
                 continue
+            self._choice.keep(stream)
             event = Event(received.stamp + received.offset, received.marker)
-            if not self._copies.is_copy(uid, received.stream, event):
+            if not self._copies.is_copy(stream.uid, stream.name, event):
                 taken.append(received)
         return taken
 

@@ -1,5 +1,6 @@
 """The LSL streams that we send."""
 
+import socket
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -14,15 +15,14 @@ if TYPE_CHECKING:
 _BACKLOG_S = 30
 
 
-def marker_source_id(signal: str) -> str:
-    return f"{OUR_PREFIX}{signal}-markers"
+def _source_id(name: str, rig: str) -> str:
+    return f"{OUR_PREFIX}{name}@{rig or socket.gethostname()}"
 
 
-def text_outlet(name: str, kind: str, identity: str = "") -> "pylsl.StreamOutlet":
-    """`identity` ends its source ID, in place of the name."""
+def text_outlet(name: str, kind: str, rig: str = "") -> "pylsl.StreamOutlet":
+    """`rig` ends its source ID; by default the computer's name does."""
     pylsl = liblsl.load()
-    source_id = OUR_PREFIX + (identity or name)
-    info = pylsl.StreamInfo(name, kind, 1, pylsl.IRREGULAR_RATE, "string", source_id)
+    info = pylsl.StreamInfo(name, kind, 1, pylsl.IRREGULAR_RATE, "string", _source_id(name, rig))
     return pylsl.StreamOutlet(info)
 
 
@@ -32,11 +32,12 @@ def number_outlet(
     rate: float,
     channels: Sequence[tuple[str, str, str]],
     dtype: str = "float32",
+    rig: str = "",
 ) -> "pylsl.StreamOutlet":
     """`channels` holds each one's label, unit and type."""
     pylsl = liblsl.load()
     channel_format = "float32" if dtype == "float32" else "double64"
-    info = pylsl.StreamInfo(name, kind, len(channels), rate, channel_format, OUR_PREFIX + name)
+    info = pylsl.StreamInfo(name, kind, len(channels), rate, channel_format, _source_id(name, rig))
     parent = info.desc().append_child("channels")
     for entry in channels:
         channel = parent.append_child("channel")

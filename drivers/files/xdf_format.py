@@ -22,6 +22,7 @@ MARKERS = "bci-markers"  # those that define the run
 SOURCE_MARKERS = "bci-source-markers"  # the source's own, while a paradigm ran
 DECISIONS = "bci-decisions"
 SCENES = "bci-scenes"  # what the participant saw
+FOREIGN_MARKERS = "bci-foreign-markers"  # of streams that are not clearly this experiment's
 QUALITY = "bci-quality"  # what the judge of signal quality told
 ARRIVALS = "bci-late-markers"  # a marker's ordinal, and the samples that had come before it
 # Likewise for a piece of a second signal: the signal's place in the file, the piece's first

@@ -1,5 +1,6 @@
 """Streams as vendors' programs send them, which must mean the same live and from an XDF file."""
 
+import re
 import struct
 import time
 from contextlib import closing
@@ -134,7 +135,8 @@ def test_a_lab_gives_the_same_channels_and_markers_live_and_from_xdf(tmp_path, c
 
     caplog.clear()
     outlets = [pylsl.StreamOutlet(sender.info()) for sender in senders]
-    with closing(open_source("lsl:BioSemi", LslSettings(), LslClock())) as source:
+    named = LslSettings(markers=",".join(sender.name for sender in senders[1:-1]))
+    with closing(open_source("lsl:BioSemi", named, LslClock())) as source:
         source.start()
         assert all(outlet.wait_for_consumers(20) for outlet in outlets[:-1])
         start = pylsl.local_clock() - 1
@@ -264,4 +266,6 @@ def test_a_log_does_not_add_to_the_markers_unasked(kinds, wanted, taken, caplog)
             time.sleep(0.1)
             received += listener.take()
     assert sorted(marker.stream for marker in received) == taken
-    assert ('"Log" (Log) is passed over' in caplog.text) == ("Log" not in taken)
+    assert bool(re.search(r'"Log" \(Log\) on .* is passed over', caplog.text)) == (
+        "Log" not in taken
+    )

@@ -97,7 +97,9 @@ def test_odd_marker_streams():
     signal = number_outlet("plain", "EEG", 100, [("C3", "uV", "EEG")])
     empty = pylsl.StreamOutlet(pylsl.StreamInfo("leftover", "Markers", 1, 0, "string", "leftover"))
     line = pylsl.StreamOutlet(pylsl.StreamInfo("line", "Markers", 1, 100, "int32", "line"))
-    with closing(open_source("lsl:plain", LslSettings(), LslClock())) as source:
+    with closing(
+        open_source("lsl:plain", LslSettings(markers="leftover,line"), LslClock())
+    ) as source:
         source.start()
         assert line.wait_for_consumers(20) and empty.wait_for_consumers(20)
         now = pylsl.local_clock()
