@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from bci_app.replay.run_settings import as_in_run
 from calibration.decisions import Decision
 from calibration.decoder import Answer, Decoder, DecoderSettings, Runner
 from calibration.decoders import load_model
@@ -65,4 +66,4 @@ def replay(
 ) -> list[Decision]:
     """As `bci replay`."""
     recording = playback.mapped_for(model, read_recording(file), marker_map)
-    return playback.decisions_of(recording, model)
+    return playback.decisions_of(recording, as_in_run(model, recording))

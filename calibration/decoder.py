@@ -181,6 +181,10 @@ class Decoder:
     for_testing: Callable[[Any, Sequence[Run]], Any] = lambda settings, runs: settings
     # (n_channels, n_filters), by which the judge tells whether a bad channel carried the signal.
     spatial_filters: Callable[[Model], Array] | None = field(default=None, kw_only=True)
+    # The only frequencies of flicker that a model can tell apart, if it is tied to any.
+    calibrated_hz: Callable[[Model], tuple[float, ...]] = field(
+        default=lambda model: (), kw_only=True
+    )
 
     @property
     def band(self) -> BandName:

@@ -21,6 +21,8 @@ class Mark:
     index: int  # counted at the model's rate from the first sample
     marker: Marker
     time: float  # seconds from the first sample
+    # Its label was `?` before the engine hid labels: nobody knows the right answer.
+    is_free: bool = False
 
 
 def stretches(

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from bci_app.cli import options
+from bci_app.cli import flicker, options
 from bci_app.cli.listing import ListingCommand
 from bci_app.cli.terminal import echo
 from bci_app.cli.wording import model_lines, run_lines
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 @click.option(
     "--root", type=options.PATH, metavar="DIR", help="The study folder; a temporary one by default."
 )
+@flicker.flicker_is_safe
 @options.monitor
 @options.settings
 @options.seed
@@ -33,6 +34,7 @@ def demo(
     name: str,
     headless: bool,
     root: Path | None,
+    flicker_is_safe: bool,
     monitor: int,
     values: dict[str, Any],
     seed: int | None,
@@ -50,7 +52,9 @@ def demo(
 
     root = root or Path(tempfile.mkdtemp(prefix="bci-demo-"))
     plan = Demo(name, root, values, seed or 0)
-    plan.calibration().check()
+    settings = plan.calibration().check().settings["paradigm"]
+    will_flicker = PARADIGMS[name].flickers(settings)
+    flicker.settle_flicker(plan.calibration(), flicker_is_safe, will_flicker and not headless)
     with ExitStack() as stack:
         window = None
         if not headless:
@@ -83,7 +87,7 @@ def _calibrate_in_view(plan: "Demo", window: "ParticipantWindow") -> Path | None
         preview = perform(plan.preview(), window)
         if preview.content["ending"] == "aborted":
             return None
-        settings = plan.preview().check()[1]["paradigm"]
+        settings = plan.preview().check().settings["paradigm"]
         texts = settings.participant_texts()
         waiting = card(texts("between_steps.title"), texts("between_steps.training"))
         echo("The simulated participant finishes the calibration, out of view.", err=True)

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from bci_app.cli import options
+from bci_app.cli import flicker, options
 from bci_app.cli.listing import ListingCommand
 from bci_app.cli.recalibration import offer_recalibration, print_recalibration
 from bci_app.cli.wording import decision_counts, run_lines
@@ -23,6 +23,9 @@ from bci_app.live.signal_summary import signal_lines
     metavar="M",
     help="Give feedback with this model; built-in needs no calibration for imagery.",
 )
+@click.option("--other-persons-model", is_flag=True, help="Allow a model of somebody else.")
+@flicker.flicker_is_safe
+@options.publish
 @options.root
 @click.option("--session", metavar="NAME", help="The session's name; today's date by default.")
 @options.monitor
@@ -43,24 +46,29 @@ def run(
     seconds: float | None,
     as_json: bool,
     unpaced: bool,
+    publish: bool,
+    flicker_is_safe: bool,
     **request_fields: Any,
 ) -> None:
     """One run: calibration without a model, feedback with one."""
     from bci_app.live.run import RunRequest, perform
     from bci_app.live.screen import NoScreen
     from bci_app.study.study_folder import default_root
+    from paradigms import PARADIGMS
 
     request = RunRequest(
         **request_fields,
         root=root or default_root(),
         unpaced=unpaced,
         limit_s=seconds,
-        publish=not unpaced,
+        publish=publish and not unpaced,
     )
     if headless or unpaced:
         result = perform(request, NoScreen())
     else:
-        request.check()  # before a window opens
+        settings = request.check().settings["paradigm"]  # before a window opens
+        will_flicker = PARADIGMS[request.paradigm].flickers(settings)
+        flicker.settle_flicker(request, flicker_is_safe, will_flicker)
         with participant_window(monitor, windowed) as window:
             result = perform(request, window)
     if as_json:

@@ -43,6 +43,13 @@ sources = click.option(
     metavar="S",
     help="lsl:NAME, sim and more: see bci devices.",
 )
+publish = click.option(
+    "--no-publish",
+    "publish",
+    flag_value=False,
+    default=True,
+    help="Send no markers or decisions over LSL.",
+)
 monitor = click.option(
     "--monitor", default=1, metavar="N", help="The participant's monitor, counted from 1."
 )

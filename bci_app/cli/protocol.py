@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from bci_app.cli import options
+from bci_app.cli import flicker, options
 from bci_app.cli.listing import ListingCommand
 from bci_app.cli.recalibration import offer_recalibration
 from bci_app.cli.terminal import echo
@@ -29,6 +29,9 @@ if TYPE_CHECKING:
 @click.option(
     "--session", metavar="NAME", help="By default one just left unfinished, else today's date."
 )
+@click.option("--go-on-if-unfit", is_flag=True, help="Go on with a model that is not fit.")
+@flicker.flicker_is_safe
+@options.publish
 @options.monitor
 @options.windowed
 @options.headless
@@ -42,6 +45,9 @@ def protocol(
     windowed: bool,
     headless: bool,
     unpaced: bool,
+    publish: bool,
+    go_on_if_unfit: bool,
+    flicker_is_safe: bool,
     **request_fields: Any,
 ) -> None:
     """A whole session, or the rest of an interrupted one.
@@ -63,12 +69,14 @@ def protocol(
     root = root or default_root()
     # What all the runs share. Each step brings its own paradigm.
     base = RunRequest(
-        paradigm="", root=root, unpaced=unpaced, publish=not unpaced, **request_fields
+        paradigm="", root=root, unpaced=unpaced, publish=publish and not unpaced, **request_fields
     )
     progress = Progress(plan, base.root, base.participant, base.session)
     if progress.next:
         echo(f"Resuming the session {progress.session}.")
-    work = progress.work(base)  # its mistakes show before a window opens
+    work = progress.work(base, go_on_if_unfit)  # its mistakes show before a window opens
+    will_flicker = not (headless or unpaced) and any(plan.steps[i].flickers for i in progress.to_do)
+    flicker.settle_flicker(base, flicker_is_safe, will_flicker)
     with ExitStack() as stack:
         window = None
         if not (headless or unpaced):
@@ -88,7 +96,7 @@ def protocol(
                 return
             progress.finish(made)
             if progress.next is not None:
-                work = progress.work(base)
+                work = progress.work(base, go_on_if_unfit)
     echo(f'The session {progress.session} has finished "{plan.name}".')
 
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from bci_app.cli import options
+from bci_app.cli import flicker, options
 from bci_app.cli.terminal import echo
 from bci_app.cli.wording import decision_counts, if_simulated
 from bci_app.gui.application import participant_window
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     "--speed", type=options.POSITIVE, metavar="X", help="Times real time; unpaced by default."
 )
 @click.option("--show", is_flag=True, help="Show the decisions in a window.")
+@flicker.flicker_is_safe
 @options.settings
 @options.marker_map
 @options.seed
@@ -40,6 +41,7 @@ def replay(
     table_file: Path | None,
     speed: float | None,
     show: bool,
+    flicker_is_safe: bool,
     values: dict[str, Any],
     marker_map: dict[str, str],
     seed: int | None,
@@ -51,8 +53,9 @@ def replay(
     from bci_app.live.bad_channels import with_bad_channels
     from bci_app.live.signal_log import SignalLog
     from bci_app.replay import replaying
+    from bci_app.replay.cautions import release_caution, training_overlap_caution
     from bci_app.replay.decision_spool import DecisionSpool
-    from bci_app.replay.exactness import release_caution
+    from bci_app.replay.run_settings import as_in_run
     from calibration.decoders import DECODERS, settings_with_model
     from calibration.decoders.built_in_models import is_built_in, model_before_source
     from calibration.online.playback import mapped_for
@@ -63,7 +66,7 @@ def replay(
     from drivers.files.recording import FileSettings
 
     model = model_before_source(model_file)
-    model, sections = settings_with_model(model, values, {"source": FileSettings})
+    model, sections, changes = settings_with_model(model, values, {"source": FileSettings})
     settings = sections["source"]
     if table_file:
         check_not_input(table_file, [file, model_file])
@@ -71,6 +74,7 @@ def replay(
     recording = mapped_for(model, read_recording(file, settings), marker_map, settings.trial_s)
     if is_built_in(model_file):
         model = replaying.built_in_for(model, file, recording, bad_channels)
+    model = as_in_run(model, recording, changes)
     recording = with_bad_channels(recording, bad_channels)
     if other_release := release_caution(recording):
         options.print_lines(other_release, err=True)
@@ -79,7 +83,9 @@ def replay(
     whole = True  # unless the window is closed early
     if show:
         with participant_window(1, windowed=True) as window:
-            shown, whole = replaying.show_replay(recording, model, speed or 1.0, window, signal_log)
+            shown, whole = replaying.show_replay(
+                recording, model, speed or 1.0, window, signal_log, flicker_is_safe
+            )
         decisions.extend(shown)
     else:
         _replay_unseen(recording, model, speed, decisions, signal_log)
@@ -91,7 +97,7 @@ def replay(
     score = None
     if whole and task.labelled(recording):
         score = task.score([Outcome(recording, model, decisions)])
-    caution = replaying.training_overlap_caution(model, file) if score else ""
+    caution = training_overlap_caution(model, recording, file) if score else ""
     if as_json:
         content: dict[str, Any] = {"decisions": counts, "simulated": recording.simulated}
         content |= signal_log.as_json()

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from bci_app.live.bad_channels import as_in_stream
-from bci_app.live.decision_outlet import DecisionOutlet
 from bci_app.live.loop import Loop
+from bci_app.live.publishing import DecisionOutlet, rig_name
 from bci_app.live.realtime import SENDING_S, on_one_core, real_time_tuning
 from bci_app.live.signal_log import SignalLog
 from bci_app.live.sources import clock_for, open_sources, provenance, source_schemas
@@ -46,7 +46,7 @@ def decode(
     `specs` name the sources, as after --source. Returns the number of decisions of each kind,
     what happened to the signal, and where the recording is by now.
     """
-    model, settings = settings_with_model(model, values, source_schemas(specs))
+    model, settings, adjustments = settings_with_model(model, values, source_schemas(specs))
     if trigger_settings(settings, unpaced=False):
         raise UserError(
             "bci decode shows nothing, so it sends no triggers. Leave out trigger_port, "
@@ -63,10 +63,11 @@ def decode(
         if is_built_in:
             model = for_stream(model, sources[0].info, bad_channels)
         loop = Loop(sources, clock, model, marker_map, scripted=False)
-        outlet = stack.enter_context(closing(DecisionOutlet(model)))
+        outlet = stack.enter_context(closing(DecisionOutlet(model, rig_name(sources[0].info.name))))
 
         def publish(decision: Decision, time: float) -> None:
-            outlet.send(decision, time)
+            if not loop.is_paused_by_source:
+                outlet.send(decision, time)
             counts[decision.kind] += 1
 
         loop.on_decision = publish
@@ -74,6 +75,7 @@ def decode(
         if record:
             description = provenance(specs, settings, seed) | {
                 "model": model.decoder,
+                "decoder_settings": adjustments,
                 "marker_map": marker_map,
                 "bad_channels": bad_channels,
             }

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from bci_app.live.run import SEED_STRIDE, RunRequest, perform
+from bci_app.live.request import SEED_STRIDE, RunRequest
+from bci_app.live.run import perform
 from bci_app.live.screen import NoScreen
 from calibration.training.pipeline import Job, train
 from paradigms import PARADIGMS

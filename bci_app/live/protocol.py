@@ -8,9 +8,10 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
-from bci_app.live.run import SEED_STRIDE, RunRequest
+from bci_app.live.request import SEED_STRIDE, RunRequest
 from bci_app.live.sources import source_schemas
 from bci_app.study import study_folder
+from bci_app.study.model_entries import model_entry
 from bci_app.study.protocol_checkpoints import (
     START,
     Checkpoint,
@@ -208,7 +209,21 @@ class Progress:
         if not (self._folder / START).exists():
             self._write(self._folder / START)
 
-    def work(self, base: RunRequest) -> RunRequest | Job:
+    def unfit_training(self) -> int | None:
+        """A finished training whose model is not fit, though a step to come would use it.
+
+        One that says to go on does not count.
+        """
+        steps = self.protocol.steps
+        needed = {steps[index].model for index in self.to_do}
+        for index in self.done:
+            if index in needed and not steps[index].go_on_if_unfit:
+                validation = model_entry(self._output_of(index)).validation
+                if not validation.get("fit_for_feedback", True):
+                    return index
+        return None
+
+    def work(self, base: RunRequest, go_on_if_unfit: bool = False) -> RunRequest | Job:
         """The next step, as a run or a training.
 
         `base` brings the sources and their settings; its paradigm and model do not count.
@@ -216,6 +231,12 @@ class Progress:
         index = self._next_or_raise()
         self._check_input(index)
         self._check_texts()
+        if not go_on_if_unfit and (unfit := self.unfit_training()) is not None:
+            raise UserError(
+                f"The protocol stops, as the model of step {unfit + 1} is not fit for feedback.\n"
+                "Mend the cause and begin anew with another --session, or use the model all the "
+                f"same with --session {self.session} --go-on-if-unfit"
+            )
         step = self.protocol.steps[index]
         work = self._training(step, base) if step.decoder else self._run(step, index, base)
         self._begin()

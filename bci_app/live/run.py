@@ -2,44 +2,40 @@
 
 import logging
 import secrets
-from collections.abc import Mapping, Sequence
-from contextlib import ExitStack, closing
-from dataclasses import dataclass, field
+from contextlib import ExitStack
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from bci_app.live.bad_channels import as_in_stream
-from bci_app.live.decision_outlet import DecisionOutlet
 from bci_app.live.loop import Loop
-from bci_app.live.marker_outlet import MarkerOutlet
 from bci_app.live.marker_watch import MarkerWatch
+from bci_app.live.publishing import publish_run
 from bci_app.live.realtime import real_time_tuning
+from bci_app.live.request import RunRequest
 from bci_app.live.run_folder import RunFolder
 from bci_app.live.run_warnings import RunWarnings
 from bci_app.live.screen import NoScreen, Screen
 from bci_app.live.sound import open_sound_card
-from bci_app.live.sources import clock_for, open_sources, provenance, source_schemas
+from bci_app.live.sources import clock_for, open_sources, provenance
 from bci_app.live.triggers.connection import Triggers, trigger_settings
 from bci_app.live.voice import speak
 from bci_app.study import display_delay, study_folder
-from bci_app.study.model_entries import other_persons_data
-from calibration.decoders import DECODERS, settings_with_model
+from calibration.decoders import DECODERS
 from calibration.decoders.built_in_models import (
     for_stream,
     is_built_in,
-    model_before_source,
     starting_model,
 )
 from calibration.model import Model
 from calibration.quality.events import QualityEvent
-from drivers import liblsl
 from drivers.errors import UserError
 from drivers.files.reading import read_recording
 from drivers.markers import Event, Marker
 from drivers.onsets import with_onsets
-from drivers.settings import settings_by_section, validated
+from drivers.settings import validated
 from drivers.simulation.source import Simulator
 from drivers.source import Source, SourceWithSensor
 from paradigms import PARADIGMS
@@ -48,57 +44,6 @@ from paradigms.stage.script import GO_ON, Context, Findings
 from paradigms.texts.lab_file import as_lab_file
 
 log = logging.getLogger(__name__)
-
-# Between the seeds of a session's runs. With one seed, a simulated feedback run would repeat the
-# very noise that its model was fitted on.
-SEED_STRIDE = 1_000_003
-
-
-@dataclass(frozen=True)
-class RunRequest:
-    """What to run, and for whom. It is plain data, so that another process can carry it out."""
-
-    paradigm: str
-    sources: Sequence[str]  # as after --source; the first is decoded
-    participant: str
-    root: Path  # the study folder
-    session: str | None = None  # today's by default
-    model: Path | None = None  # with one the run gives feedback, without it calibrates
-    values: Mapping[str, Any] = field(default_factory=dict)  # as after --set
-    marker_map: Mapping[str, str] = field(default_factory=dict)  # renames the sources' markers
-    seed: int | None = None  # a random one by default
-    unpaced: bool = False  # on virtual time, as fast as possible
-    limit_s: float | None = None
-    publish: bool = False  # send the markers and decisions over LSL
-    bad_channels: Sequence[str] = ()  # training leaves these out, and feedback estimates them
-
-    def check(self) -> tuple[Model | None, dict[str, Any]]:
-        """Finds the mistakes that show without opening a source.
-
-        Returns the model as it will run, and the settings by section.
-        """
-        self.session_folder()  # refuses names that cannot be a folder's
-        paradigm = PARADIGMS[self.paradigm]
-        schemas = {"paradigm": paradigm.settings, **source_schemas(self.sources)}
-        if self.model is None:
-            return None, settings_by_section(self.values, schemas)
-
-        if paradigm.feedback is None:
-            raise UserError(f"{self.paradigm} takes no model. Leave out --model.")
-        model = model_before_source(self.model)
-        decoder = DECODERS[model.decoder]
-        if paradigm.needs not in decoder.kinds:
-            raise UserError(
-                f"{self.paradigm} runs on {paradigm.needs} decisions, which a {model.decoder} "
-                f"model does not make. Train one with: bci train {paradigm.decoder}"
-            )
-        model, settings = settings_with_model(model, self.values, schemas)
-        if paradigm.tuning:
-            model = decoder.adjusted(model, paradigm.tuning(settings["paradigm"]))
-        return model, settings
-
-    def session_folder(self) -> Path:
-        return study_folder.session_folder(self.root, self.participant, self.session)
 
 
 @dataclass(frozen=True)
@@ -130,7 +75,7 @@ class ParadigmRun:
         self._screen = screen
         self._headless = isinstance(screen, NoScreen)
         self._paradigm = PARADIGMS[request.paradigm]
-        trained_model, settings = request.check()
+        trained_model, settings, adjustments = request.check()
         self._settings = settings["paradigm"]
         texts = self._settings.participant_texts()
         if self._settings.wait_for_start and self._settings.intro_s and request.unpaced:
@@ -140,9 +85,11 @@ class ParadigmRun:
             )
         if trained_model and not trained_model.validation.get("fit_for_feedback", True):
             log.warning("%s: %s", request.model, trained_model.validation.get("verdict"))
-        own_folder = study_folder.participant_folder(request.root, request.participant)
-        if trained_model and (warning := other_persons_data(trained_model, own_folder)):
-            log.warning("%s", warning)
+        if whose := request.whose_model():
+            log.warning("%s", whose)
+        is_seen_flickering = not self._headless and self._paradigm.flickers(self._settings)
+        if is_seen_flickering:
+            request.require_safe_flicker()
         seed = secrets.randbits(31) if request.seed is None else request.seed
 
         box_settings = trigger_settings(settings, request.unpaced)
@@ -173,6 +120,10 @@ class ParadigmRun:
         streams = [source.info for source in sources]
         self.context = Context(np.random.default_rng(seed), frame_s, classes, onset_origin, streams)
         self.context.withheld_share = self.loop.signal_log.withheld_share_between
+        if self._model:
+            self.context.calibrated_hz = DECODERS[self._model.decoder].calibrated_hz(self._model)
+            prior = self._model.settings.get("prior", "none")
+            self.context.has_own_prior = prior not in ("recorded", "none")
         self.context.texts = texts
         self.context.end_run = self._end_early
         self.context.is_synced = lambda: screen.synced
@@ -186,15 +137,20 @@ class ParadigmRun:
         if self._triggers:  # the light then follows the trigger by another time than the flip
             self._setup += display_delay.WITH_TRIGGERS
         self.player = self._make_player()
+        if is_seen_flickering and not request.is_flicker_confirmed:
+            self.player.withhold_flicker(frame_s)
         if request.publish:
             self._publish(stack)
 
+        if self._model:
+            settings["paradigm"] = self._settings.with_classes_of(self._model.classes)
         # Goes into run.json and the recording's header.
         self._description = provenance(request.sources, settings, seed) | {
             "paradigm": request.paradigm,
             "participant": request.participant,
             "model": self._model.decoder if self._model else None,
             "model_name": Path(request.model).name if request.model else None,
+            "decoder_settings": adjustments,
             "source_marker_map": marker_map,
             "bad_channels": self._bad_channels,
             "frame_s": frame_s,
@@ -253,14 +209,10 @@ class ParadigmRun:
         return player
 
     def _publish(self, stack: ExitStack) -> None:
-        if problem := liblsl.load_problem():
-            log.warning(
-                "Nothing is published on LSL, as liblsl does not load: %s See: bci doctor", problem
-            )
-            return
-        self.player.on_marker = stack.enter_context(closing(MarkerOutlet())).send
-        if self._model:
-            self.loop.on_decision = stack.enter_context(closing(DecisionOutlet(self._model))).send
+        if self._model and self._settings.keeps_feedback_private():
+            log.info("Free spelling publishes nothing on LSL, unless publish_text is set.")
+        else:
+            publish_run(stack, self.loop, self.player, self._model)
 
     def _connect_sound(self, stack: ExitStack) -> None:
         simulated = bool(self._description["simulated"])

@@ -28,7 +28,8 @@ def speak(text: str, language: str) -> Future[bool]:
                 time.sleep(card.play(sound) + sound.seconds + _TAIL_S)
             heard.set_result(True)
         except UserError as error:
-            log.warning("The text was not spoken. %s", str(error).partition("\n")[0])
+            cause = str(error).replace(f'"{text}"', "it").partition("\n")[0]  # it is private
+            log.warning("The text was not spoken. %s", cause)
         finally:
             if not heard.done():
                 heard.set_result(False)

@@ -13,7 +13,6 @@ import numpy as np
 from bci_app.live.queues import drain
 from bci_app.live.screen import Screen
 from bci_app.live.signal_log import SignalLog
-from bci_app.study.study_folder import RECORDING
 from calibration.decisions import Decision
 from calibration.decoders import DECODERS
 from calibration.decoders.built_in_models import built_in_model, for_stream
@@ -22,7 +21,6 @@ from calibration.decoders.imagery.tangent.shipped import PHYSIONET_RATE_HZ
 from calibration.model import Model
 from calibration.online.engine import Engine
 from calibration.online.playback import play
-from calibration.training.job import short_name
 from calibration.training.runs import load_run
 from drivers.clock import LslClock
 from drivers.errors import UserError
@@ -166,6 +164,7 @@ def show_replay(
     speed: float,
     screen: Screen,
     signal_log: SignalLog | None = None,
+    flicker_is_safe: bool = False,
 ) -> tuple[list[Decision], bool]:
     """The decisions, and whether the recording was watched to its end."""
     paradigm = display_for(recording, model)
@@ -180,6 +179,8 @@ def show_replay(
     settings = display_settings(paradigm, recording)
     make_script = paradigm.feedback or paradigm.calibration
     player = Player(make_script(settings, context), link, frame_s)
+    if paradigm.flickers(settings) and not flicker_is_safe:
+        player.withhold_flicker(frame_s / speed)
     failures = list[Exception]()
 
     def decode() -> None:
@@ -212,19 +213,3 @@ def built_in_for(
     channels = built_in_model(info, bad_channels).channels[: len(MOTOR_STRIP)]
     run = load_run(path.name, recording, channels, min(info.rate, PHYSIONET_RATE_HZ))
     return for_stream(model, info, bad_channels, run)
-
-
-def training_overlap_caution(model: Model, path: Path) -> str:
-    """A caution to follow a score, if the model may have been trained on this file."""
-    names = [path.name]
-    if path.name == RECORDING:
-        # All our own recordings share this name, so their folder counts too. Training notes the
-        # folder only if it was typed.
-        names = [short_name(path), short_name(path.absolute())]
-    for trained in model.trained_on:
-        if any(f"/{trained}".endswith(f"/{name}") for name in names):
-            return (
-                "the model was trained on a file of this name; "
-                "if that is this one, the figures flatter it"
-            )
-    return ""

@@ -122,8 +122,9 @@ def decide(
     """The decisions that `bci replay` makes, and their score in words."""
     from bci_app.live.signal_log import SignalLog
     from bci_app.live.signal_summary import signal_lines
-    from bci_app.replay.exactness import release_caution
-    from bci_app.replay.replaying import replay, training_overlap_caution
+    from bci_app.replay.cautions import release_caution, training_overlap_caution
+    from bci_app.replay.replaying import replay
+    from bci_app.replay.run_settings import as_in_run
     from calibration.decoders import DECODERS, load_model
     from calibration.online.playback import mapped_for
     from calibration.task import Outcome
@@ -134,6 +135,7 @@ def decide(
     decisions: list[Decision] = []
     settings = FileSettings(rate_hz=rate_hz, unit=unit)
     recording = mapped_for(model, read_recording(path, settings), marker_map)
+    model = as_in_run(model, recording)
     signal_log = SignalLog()
 
     def gather(reached_s: float, new: list[Decision]) -> bool:
@@ -150,7 +152,7 @@ def decide(
     score = task.score([Outcome(recording, model, decisions)])
     simulated = " (simulated)" if recording.simulated else ""
     words = f"Result{simulated}: {score.summary}."
-    caution = training_overlap_caution(model, path)
+    caution = training_overlap_caution(model, recording, path)
     if caution:
         words += f" Caution: {caution}."
     return decisions, " ".join([words, *remarks]).strip()

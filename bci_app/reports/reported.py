@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from bci_app.live.run_warnings import RunWarnings
-from bci_app.replay.replaying import training_overlap_caution
+from bci_app.replay.cautions import training_overlap_caution
 from bci_app.replay.reviewing import recorded_decisions
+from bci_app.replay.run_settings import as_in_run
 from bci_app.reports.recorded_metrics import recorded_metrics
 from bci_app.reports.scores import live_metrics, live_verdict
 from bci_app.reports.trial_list import NOT_KNOWN, Trial, trials_of
@@ -160,10 +161,11 @@ class ReportedRecording:
                 f"No marker like {task.example} says what was meant. "
                 "Markers can be renamed with --map."
             )
+        model = as_in_run(model, self.recording)
         outcomes = [Outcome(self.recording, model, decisions_of(self.recording, model))]
         whose = "its own" if self._uses_own_model else "the given"
         how = f"Replayed with {whose} {model.decoder} model"
-        if not self._uses_own_model and (caution := training_overlap_caution(model, self.path)):
+        if caution := training_overlap_caution(model, self.recording, self.path):
             how += f" ({caution})"
         return Decoded(how, task.score(outcomes), outcomes)
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from calibration.decoders import DECODERS
 from calibration.decoders.built_in_models import BUILT_IN_DECODER, is_built_in
-from calibration.model import Model, read_model
+from calibration.model import read_model
 from drivers.disk.names import other_spelling
 from drivers.errors import UserError, listed
 
@@ -106,20 +106,30 @@ class ModelEntry:
             return found
         if self.is_simulated:
             found.append("This model was trained on the simulator, not on a person.")
-        is_for_anyone = self.decoder in DECODERS.names() and DECODERS[self.decoder].pooling
-        if participant_folder and not is_for_anyone:
-            if by_content := _other_persons(self.participants, participant_folder):
-                found.append(by_content)
-            else:
-                found += _ownership_warnings(self.path.resolve(), participant_folder.resolve())
+        if participant_folder and not self._is_for_anyone:
+            if whose := self.other_person(participant_folder):
+                found.append(whose)
+            elif not self.path.resolve().is_relative_to(participant_folder.resolve()):
+                found.append(
+                    "This model is not from this participant's folder; it may be another person's."
+                )
         if not self.validation.get("fit_for_feedback", True):
             found.append("Its validation found this model not fit for feedback.")
         return found
 
+    def other_person(self, participant_folder: Path) -> str:
+        """A sentence if it is another person's, by its own word or else by its folder."""
+        if is_built_in(self.path) or self._is_for_anyone:
+            return ""
+        if self.participants:
+            return _other_persons(self.participants, participant_folder)
+        return _other_folder(self.path.resolve(), participant_folder.resolve())
 
-def other_persons_data(model: Model, participant_folder: Path) -> str:
-    """A warning if the model says that it learnt from other people only; else empty."""
-    return _other_persons(model.participants, participant_folder)
+    @property
+    def _is_for_anyone(self) -> bool:
+        """Whether it was fitted across people. Such a model names no participant."""
+        can_pool = self.decoder in DECODERS.names() and DECODERS[self.decoder].pooling
+        return bool(can_pool) and not self.participants
 
 
 def _other_persons(trained_on: tuple[str, ...], participant_folder: Path) -> str:
@@ -132,15 +142,12 @@ def _other_persons(trained_on: tuple[str, ...], participant_folder: Path) -> str
     return f"This model is another person's: participant {listed(trained_on)}."
 
 
-def _ownership_warnings(path: Path, participant_folder: Path) -> list[str]:
-    if path.is_relative_to(participant_folder):
-        return []
-    owners = [folder for folder in path.parents if folder.name.startswith("sub-")]
-    if not owners:
-        return ["This model is not from this participant's folder; it may be another person's."]
-    owner = owners[0].name.removeprefix("sub-")
-    study = "" if owners[0].parent == participant_folder.parent else " of another study"
-    return [f"This model is another person's: participant {owner}{study}."]
+def _other_folder(path: Path, participant_folder: Path) -> str:
+    owner = next((folder for folder in path.parents if folder.name.startswith("sub-")), None)
+    if owner is None or path.is_relative_to(participant_folder):
+        return ""
+    study = "" if owner.parent == participant_folder.parent else " of another study"
+    return f"This model is another person's: participant {owner.name.removeprefix('sub-')}{study}."
 
 
 def model_entry(path: Path) -> ModelEntry:

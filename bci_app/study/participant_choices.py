@@ -9,6 +9,12 @@ from pathlib import Path
 
 from bci_app.study import catalogue, study_folder
 
+FLICKER_RISK = (
+    "Flashing light can cause a seizure in people with photosensitive epilepsy, most of all "
+    "at 15 to 25 flashes a second. Ask the participant whether they, or a close relative, have "
+    "ever had a seizure or epilepsy, and whether flashing light makes them unwell. "
+    "If so, do not start."
+)
 _CHOICES = "choices"
 
 

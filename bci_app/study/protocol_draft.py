@@ -34,6 +34,7 @@ class DraftStep:
     model: "DraftStep | None" = None
     model_settings: dict[str, Any] = field(default_factory=dict)
     on: list["DraftStep"] = field(default_factory=list)
+    go_on_if_unfit: bool = False
     # The settings of paradigms or decoders that it had before, should it go back to one.
     former_settings: dict[str, dict[str, Any]] = field(default_factory=dict)
 
@@ -104,6 +105,7 @@ class Draft:
                     model=BUILT_IN_MODEL if step.has_built_in_model else training,
                     model_settings=in_section(step.values, "decoder") if step.paradigm else {},
                     on=[steps[index] for index in step.on],
+                    go_on_if_unfit=step.go_on_if_unfit,
                 )
             )
         return cls(protocol.name, protocol.description, steps, path)
@@ -252,6 +254,7 @@ class Draft:
                 "model": ids[step.model] if step.model else None,
                 "train": step.decoder,
                 "on": [ids[run] for run in step.on],
+                "go_on_if_unfit": step.go_on_if_unfit,
                 "settings": step.stored_settings(),
             }
             tables.append({key: value for key, value in table.items() if value})

@@ -14,6 +14,7 @@ from calibration.decoders.titles import decoder_title
 from drivers.errors import UserError, listed
 from drivers.settings import Settings, read_toml, settings_by_section, validated
 from paradigms import PARADIGMS
+from paradigms.stage.settings import ParadigmSettings
 from paradigms.texts.catalogue import Texts
 
 
@@ -29,6 +30,7 @@ class Step:
     on: tuple[int, ...] = ()  # the indices of the runs to train on
     id: str = ""  # what the file calls it
     has_built_in_model: bool = False
+    go_on_if_unfit: bool = False  # of a training's model
 
     @property
     def has_model(self) -> bool:
@@ -44,8 +46,14 @@ class Step:
 
     def texts(self) -> Texts:
         """What the participant reads in a run. The console may bring another language."""
-        schema = PARADIGMS[self.paradigm].settings
-        return validated(schema, in_section(self.values, "paradigm")).participant_texts()
+        return self._settings().participant_texts()
+
+    @property
+    def flickers(self) -> bool:
+        return bool(self.paradigm) and PARADIGMS[self.paradigm].flickers(self._settings())
+
+    def _settings(self) -> ParadigmSettings:
+        return validated(PARADIGMS[self.paradigm].settings, in_section(self.values, "paradigm"))
 
 
 @dataclass(frozen=True)
@@ -72,6 +80,7 @@ class _StepTable(_Table):
     model: str = ""
     train: str = ""
     on: list[str] = []
+    go_on_if_unfit: bool = False
     settings: dict[str, Any] = {}
 
 
@@ -167,7 +176,7 @@ def _training(table: _StepTable, steps: Sequence[Step], ids: Mapping[str, int]) 
             raise UserError(f"{table.train} cannot be trained on a run of {paradigm}.")
     values = _values(table, {"decoder": decoder.settings})
     title = table.title or default_title("", table.train, has_model=False, settings={})
-    return Step(title, values, decoder=table.train, on=runs)
+    return Step(title, values, decoder=table.train, on=runs, go_on_if_unfit=table.go_on_if_unfit)
 
 
 def _run(table: _StepTable, steps: Sequence[Step], ids: Mapping[str, int]) -> Step:
@@ -178,6 +187,8 @@ def _run(table: _StepTable, steps: Sequence[Step], ids: Mapping[str, int]) -> St
     schemas: dict[str, type[Settings]] = {"paradigm": paradigm.settings}
     if table.on:
         raise UserError("The key on belongs to a training. A run names its training with model.")
+    if table.go_on_if_unfit:
+        raise UserError("The key go_on_if_unfit belongs to the training that makes the model.")
     if table.model:
         if paradigm.feedback is None:
             raise UserError(f"{table.run} takes no model.")

@@ -67,9 +67,12 @@ def load_model(path: Path | str) -> Model:
 
 def settings_with_model(
     model: Model, values: Mapping[str, Any], schemas: Mapping[str, type[Settings]]
-) -> tuple[Model, dict[str, Any]]:
-    """Shares the user's values out between `schemas` and the model's adjustable settings."""
+) -> tuple[Model, dict[str, Any], dict[str, Any]]:
+    """Shares the user's values out between `schemas` and the model's adjustable settings.
+
+    Returns the adjusted model, the settings by section, and the values that the model took.
+    """
     decoder = DECODERS[model.decoder]
     settings = settings_by_section(values, {**schemas, "decoder": decoder.adjustable})
-    adjustments = settings.pop("decoder").model_dump(exclude_unset=True)
-    return decoder.adjusted(model, adjustments), settings
+    adjustments = settings.pop("decoder").model_dump(mode="json", exclude_unset=True)
+    return decoder.adjusted(model, adjustments), settings, adjustments

@@ -31,7 +31,7 @@ from calibration.quality.scale import ScaleCheck
 from calibration.quality.stored import SignalStatistics, StoredCleaning
 from calibration.run import Mark
 from drivers.errors import UserError
-from drivers.markers import Event
+from drivers.markers import UNKNOWN, Event
 from drivers.streams import Array, Chunk, StreamInfo
 
 log = logging.getLogger(__name__)
@@ -219,7 +219,7 @@ class Engine:
         marker = event.marker if self._runner.supervised else blinded(event.marker)
         if index is None or marker is None:
             return []
-        mark = Mark(index, marker, event.time - self._times.start)
+        mark = Mark(index, marker, event.time - self._times.start, event.marker.value == UNKNOWN)
         return self._as_decisions(self._runner.mark(mark))
 
     def _as_decisions(self, answers: Iterable[Answer]) -> list[Decision]:

@@ -15,12 +15,13 @@ from pydantic import model_validator
 from drivers.errors import UserError
 from drivers.flicker_markers import FREQUENCIES, NO_SYMBOL, Frequencies
 from drivers.markers import UNKNOWN
+from drivers.streams import Array
 from paradigms.evoked.speller.board import heading
 from paradigms.evoked.speller.layout import Layout
 from paradigms.evoked.speller.spelling import Speller
 from paradigms.flicker.flickering import Flickerer
 from paradigms.flicker.keys import FlickerBoard
-from paradigms.flicker.placement import placed
+from paradigms.flicker.placement import most_distinct, placed
 from paradigms.flicker.settings import FlickerSettings, flicker_setting, tuning
 from paradigms.stage.script import Context, Paradigm
 from paradigms.stage.settings import setting
@@ -108,11 +109,18 @@ def _spread(layout: Layout, settings: SsvepSettings) -> dict[str, tuple[float, f
             "frequencies that can be told apart. Widen range_hz, or choose a smaller layout."
         )
     hz = np.linspace(lowest, highest, n_keys, endpoint=False).round(3)
-    phases = (settings.phase_step * np.arange(n_keys) % 1).round(4)
+    return _placed(layout, hz, settings.phase_step)
+
+
+def _placed(layout: Layout, hz: Array, phase_step: float) -> dict[str, tuple[float, float]]:
+    """Gives the keys the most distinct of the rising frequencies, and each a phase."""
+    phases = (phase_step * np.arange(len(hz)) % 1).round(4)
     waves = np.sin(2 * np.pi * (hz[:, None] * _COMPARED_S + phases[:, None]))
     # A decoder that does not know the phases confuses opposite waves too.
-    places = placed(layout, np.abs(np.corrcoef(waves)))
-    return {symbol: (float(hz[i]), float(phases[i])) for symbol, i in places.items()}
+    similarity = np.abs(np.corrcoef(waves))
+    kept = most_distinct(similarity, len(layout.cells))
+    places = placed(layout, similarity[np.ix_(kept, kept)])
+    return {symbol: (float(hz[kept[i]]), float(phases[kept[i]])) for symbol, i in places.items()}
 
 
 def sinusoids(layout: Layout, settings: SsvepSettings) -> dict[str, tuple[float, float]]:
@@ -130,6 +138,31 @@ def sinusoids(layout: Layout, settings: SsvepSettings) -> dict[str, tuple[float,
     return {symbol: given[symbol] for symbol in layout.cells}
 
 
+def calibrated_sinusoids(
+    layout: Layout, settings: SsvepSettings, calibrated_hz: Sequence[float]
+) -> dict[str, tuple[float, float]]:
+    """As `sinusoids`, but only at frequencies that the model knows, if it is tied to any."""
+    usual = sinusoids(layout, settings)
+    unknown = {hz for hz, _ in usual.values()} - set(calibrated_hz)
+    if not (calibrated_hz and unknown):
+        return usual
+    if settings.frequencies_hz:
+        raise UserError(
+            f"The model was not calibrated at {min(unknown):g} Hz. "
+            "Leave frequencies_hz out to use its own, or calibrate with these."
+        )
+    lowest, highest = settings.range_hz
+    is_limited = "range_hz" in settings.model_fields_set
+    usable = [hz for hz in calibrated_hz if lowest <= hz <= highest or not is_limited]
+    if len(usable) < len(layout.cells):
+        raise UserError(
+            f"There are {len(layout.cells)} keys, counting suggested words and commands, but the "
+            f"model knows only {len(usable)} frequencies{' within range_hz' if is_limited else ''}"
+            ". Show fewer keys, or calibrate with these."
+        )
+    return _placed(layout, np.array(usable), settings.phase_step)
+
+
 def _warn_of_harmonics(frequencies: Sequence[float]) -> None:
     for slow, fast in combinations(sorted(frequencies), 2):
         if any(abs(fast - harmonic * slow) < _LEAST_STEP_HZ / 2 for harmonic in (2, 3)):
@@ -144,7 +177,7 @@ def _warn_of_harmonics(frequencies: Sequence[float]) -> None:
 
 class SinusoidFlickerer(Flickerer):
     def __init__(self, layout: Layout, settings: SsvepSettings, context: Context) -> None:
-        self._sinusoids = sinusoids(layout, settings)
+        self._sinusoids = calibrated_sinusoids(layout, settings, context.calibrated_hz)
         refresh_hz = 1 / context.frame_s
         _, fastest = self.range_hz()
         if fastest > _HIGHEST_SHARE * refresh_hz:

@@ -126,7 +126,7 @@ def _trial(
 
 def _marked(scene: Scene, seconds: float, marker: Marker) -> Script:
     """Again after a pause, which may have swallowed the marker."""
-    while (yield Show(scene, seconds, (marker,))).interrupted:
+    while (yield Show(scene, seconds, (marker,), off_task=True)).interrupted:
         pass
 
 

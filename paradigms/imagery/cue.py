@@ -105,6 +105,11 @@ class CueSettings(PracticeSettings):
             )
         return self
 
+    def with_classes_of(self, model_classes: tuple[str, ...]) -> Self:
+        if "classes" in self.model_fields_set:
+            return self
+        return self.model_copy(update={"classes": model_classes})
+
 
 def run_s(settings: CueSettings, active_s: float) -> float:
     """About how long a run takes whose trials last `active_s` besides their rests."""
@@ -116,14 +121,12 @@ def run_s(settings: CueSettings, active_s: float) -> float:
 
 def classes_for_feedback(settings: CueSettings, context: Context) -> Sequence[str]:
     """The model's, unless the experimenter chose some of them."""
-    if "classes" not in settings.model_fields_set:
-        return context.classes
-    unknown = [name for name in settings.classes if name not in context.classes]
-    if unknown:
+    classes = settings.with_classes_of(context.classes).classes
+    if unknown := [name for name in classes if name not in context.classes]:
         raise UserError(
             f"The model knows {listed(context.classes)}, but not {listed(unknown)}. Change classes."
         )
-    return settings.classes
+    return classes
 
 
 def take_break(done: int, settings: CueSettings, context: Context, body: str = "") -> Script:

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import closing, suppress
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
@@ -27,6 +29,14 @@ def balanced(items: Sequence[Item], count: int, rng: np.random.Generator) -> lis
     return [items[i] for i in order]
 
 
+def off_task(script: Script) -> Script:
+    """Plays the script with none of its decisions sent to other programs."""
+    with closing(script), suppress(StopIteration):
+        show = next(script)
+        while True:
+            show = script.send((yield replace(show, off_task=True)))
+
+
 def _goes_on(inputs: Inputs) -> bool:
     return inputs.pressed("space", GO_ON)
 
@@ -35,7 +45,9 @@ def countdown(title: str, body: str, seconds: float, context: Context) -> Script
     """A page that ends by itself, such as a break. Space cuts it short."""
     while seconds > 0:
         footer = context.texts("page.countdown", seconds=math.ceil(seconds))
-        inputs = yield Show(card(title, body, footer), min(seconds, 1), until=_goes_on)
+        inputs = yield Show(
+            card(title, body, footer), min(seconds, 1), until=_goes_on, off_task=True
+        )
         if _goes_on(inputs):
             return
         seconds -= 1
@@ -53,7 +65,7 @@ def await_start(page: Scene, context: Context) -> Script:
     """Shows a page until the participant or the experimenter goes on."""
     context.is_waiting = True
     try:
-        while not _goes_on((yield Show(page, math.inf, until=_goes_on))):
+        while not _goes_on((yield Show(page, math.inf, until=_goes_on, off_task=True))):
             pass  # a pause broke in
     finally:
         context.is_waiting = False
@@ -65,4 +77,4 @@ def breaks_s(n_trials: int, block_trials: int, break_s: float) -> float:
 
 
 def farewell(body: str, context: Context) -> Script:
-    yield Show(card(context.texts("page.thanks"), body), FAREWELL_S)
+    yield Show(card(context.texts("page.thanks"), body), FAREWELL_S, off_task=True)

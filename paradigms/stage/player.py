@@ -1,20 +1,24 @@
 """Plays a script frame by frame, for any screen."""
 
+import logging
 import math
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from typing import Protocol
 
 from calibration.decisions import Decision
-from drivers.markers import END, SPAN_KINDS, Event, Marker
+from drivers.markers import END, PAUSE, RESUME, SPAN_KINDS, Event, Marker
 from drivers.peripherals.audio import Silence, Speaker
 from paradigms.stage.passages import FAREWELL_S
 from paradigms.stage.script import Inputs, Script, Show
-from paradigms.stage.shapes import Scene, card
+from paradigms.stage.shapes import Scene, Text, card
 from paradigms.texts.catalogue import Texts
+
+log = logging.getLogger(__name__)
 
 ENDED_FOR_TRAINING = "ended for training"  # an ending: early, but between two trials
 _TRIAL_KINDS = (*SPAN_KINDS, "target")
+_CALM_S = 0.5  # a picture that stays this long makes one flash a second at most; three are safe
 
 
 class Link(Protocol):
@@ -84,6 +88,8 @@ class Player:
         self._decision_time: float | None = None  # of the newest one that came with this frame
         self._keys_down: frozenset[str] = frozenset()
         self._stick = (0.0, 0.0)
+        self._calm_frames = 0  # the least that a picture stays, if flicker is withheld
+        self._next_change = 0  # the frame at which it may change
         self._begin(next(script))
 
     def _begin(self, show: Show) -> None:
@@ -103,6 +109,22 @@ class Player:
     def still_frames(self) -> float:
         """For how many frames the scene will stay as it is, whatever happens."""
         return 1 if self._show.until or self._suspended else self._frames_left
+
+    @property
+    def is_at_task(self) -> bool:
+        """False during instructions, breaks, pauses and trouble, and after the end. Any thread."""
+        is_held = self.paused or self.hidden or self._suspended
+        # Another package's paradigm may not say so, but words alone before any marker instruct.
+        is_opening = self._last_stamp == -math.inf and {*map(type, self._show.scene)} == {Text}
+        return not (is_held or self.ending or self._show.off_task or is_opening)
+
+    def withhold_flicker(self, real_frame_s: float) -> None:
+        """Lets the picture change only twice a second, for viewers who may be photosensitive."""
+        self._calm_frames = math.ceil(_CALM_S / real_frame_s)
+        log.warning(
+            "The screen changes only twice a second, as nobody has confirmed that flicker is safe. "
+            "To see it as it is, add --flicker-is-safe."
+        )
 
     def press(self, key: str, time: float) -> None:
         if not self._suspended:
@@ -149,8 +171,10 @@ class Player:
             self._begin_farewell()  # nobody is going to end this page
         if self.ending:
             return None
-        self.scene = self._show.still or self._show.scene
-        return self._show.scene
+        if self.n_frames >= self._next_change:
+            self.scene = self._show.still or self._show.scene
+            self._next_change = self.n_frames + self._calm_frames
+        return self.scene if self._calm_frames else self._show.scene
 
     def _advance(self) -> None:
         if self._is_at_farewell:
@@ -171,7 +195,7 @@ class Player:
         """Meanwhile the last trial's samples arrive, and the responses to the last stimuli."""
         self._is_at_farewell = True
         thanks = card(self.texts("page.thanks"), "")
-        self._begin(Show(thanks, FAREWELL_S, (END,) if self._in_trial else ()))
+        self._begin(Show(thanks, FAREWELL_S, (END,) if self._in_trial else (), off_task=True))
 
     def _suspension_card(self, trouble: str | None) -> Scene:
         texts = self.texts
@@ -203,9 +227,9 @@ class Player:
             self._due = [Marker("void", "hidden" if self.hidden else "pause")]
             if self._in_trial:
                 self._due.append(END)
-            self._due.append(Marker("run", "pause"))
+            self._due.append(PAUSE)
         elif self._suspended and not suspended:
-            self._due.append(Marker("run", "resume"))
+            self._due.append(RESUME)
         self._suspended = suspended
 
     def shown(self, time: float, n_frames: int = 1) -> None:

@@ -5,7 +5,7 @@ from contextlib import closing
 from dataclasses import replace
 
 from drivers.markers import PRACTICE, PRACTICE_OVER, Marker
-from paradigms.stage.passages import instructions
+from paradigms.stage.passages import instructions, off_task
 from paradigms.stage.script import Context, Script, Show
 from paradigms.stage.settings import PracticeSettings
 from paradigms.stage.shapes import WARM, Text
@@ -36,7 +36,7 @@ def practice(
     # A generator of its own leaves the real trials in the order that their seed gives.
     rehearsal = replace(context, rng=context.rng.spawn(1)[0], results={})
     yield from instructions(texts("practice.title"), texts("practice.body"), settings, context)
-    with closing(trials(settings.n_practice, rehearsal)) as script:
+    with closing(off_task(trials(settings.n_practice, rehearsal))) as script:
         try:
             show = next(script)
             while True:
@@ -45,7 +45,7 @@ def practice(
             pass
     context.n_practice = settings.n_practice
     over = texts("practice.over_title")
-    while (yield Show((), markers=(PRACTICE_OVER,))).interrupted:
+    while (yield Show((), markers=(PRACTICE_OVER,), off_task=True)).interrupted:
         pass  # a pause may have swallowed the marker
     yield from instructions(over, texts("practice.over_body"), settings, context)
 

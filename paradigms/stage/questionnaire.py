@@ -54,7 +54,9 @@ def _ask(question: Question, heading: str, texts: Texts) -> Passage[int | None]:
     chosen: int | None = None
     while True:
         scene = rating_scene(question, heading, chosen, texts)
-        inputs = yield Show(scene, _TIMEOUT_S, until=lambda inputs: bool(inputs.keys))
+        inputs = yield Show(
+            scene, _TIMEOUT_S, until=lambda inputs: bool(inputs.keys), off_task=True
+        )
         if not inputs.keys and not inputs.interrupted:
             return None
         for _, key in inputs.keys:
@@ -76,4 +78,9 @@ def questionnaire(questions: Sequence[Question], context: Context) -> Script:
         answers[question.name] = rating
         if rating:
             marker = Marker("result", f"{question.name} {rating}")
-            yield Show(rating_scene(question, heading, rating, context.texts), 0.2, (marker,))
+            yield Show(
+                rating_scene(question, heading, rating, context.texts),
+                0.2,
+                (marker,),
+                off_task=True,
+            )

@@ -63,6 +63,8 @@ class Show:
     events: tuple[Event, ...] = ()  # markers of what has already happened, at times as in `Inputs`
     # What the recording and the experimenter's mirror get in place of a scene that flickers.
     still: Scene | None = None
+    # Instructions, a break or the like, during which no decision is sent to other programs.
+    off_task: bool = False
 
 
 Returned = TypeVar("Returned")
@@ -82,6 +84,8 @@ class Context:
     classes: tuple[str, ...] = ()  # the model's
     onset: str = "trigger"  # where movement onsets come from
     streams: Sequence[StreamInfo] = ()
+    has_own_prior: bool = False  # the model weighs symbols by a language itself
+    calibrated_hz: tuple[float, ...] = ()  # the flicker that the model knows, if it is tied to any
     live: dict[str, float] = field(default_factory=dict)  # settings changed during the run
     texts: Texts = field(default_factory=Texts)  # all that the participant reads or hears
     is_waiting: bool = False  # instructions are waiting for Space, or for `GO_ON`

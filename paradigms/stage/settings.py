@@ -1,7 +1,7 @@
 """The settings that all paradigms share, and how a setting is described for a form."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
 from pydantic import Field
 
@@ -85,6 +85,14 @@ class ParadigmSettings(Settings):
     def participant_texts(self) -> Texts:
         """The catalogue that `locale` and `texts` choose."""
         return load_texts(self._shared("locale"), self._shared("texts"))
+
+    def keeps_feedback_private(self) -> bool:
+        """Whether a run with a model must publish nothing, as that would give a message away."""
+        return False
+
+    def with_classes_of(self, model_classes: tuple[str, ...]) -> Self:
+        """The settings as they hold in a run with a model of these classes, for its record."""
+        return self
 
     def _shared(self, name: str) -> Any:
         """The default, if another package's paradigm uses the name for a setting of its own."""

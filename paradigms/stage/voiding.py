@@ -44,6 +44,6 @@ class VoidTrials:
         """Plays `trial` again for as long as it returns None, with a word to the participant."""
         while (judged := (yield from trial())) is None:
             self.note_void()
-            yield Show(once_more(self._context), ONCE_MORE_S, (VOID_RESULT,))
+            yield Show(once_more(self._context), ONCE_MORE_S, (VOID_RESULT,), off_task=True)
         self.note_judged()
         return judged

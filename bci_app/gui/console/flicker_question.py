@@ -5,11 +5,10 @@ from collections.abc import Callable
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QMessageBox, QWidget
 
+from bci_app.study.participant_choices import FLICKER_RISK
+
 _EXPLANATION = (
-    "Flashing light can cause a seizure in people with photosensitive epilepsy, most of all "
-    "at 15 to 25 flashes a second. Ask the participant whether they, or a close relative, have "
-    "ever had a seizure or epilepsy, and whether flashing light makes them unwell. "
-    "If so, do not start.\n\n"
+    f"{FLICKER_RISK}\n\n"
     "Esc stops a run at once. Your confirmation is kept with the participant, and can be "
     "withdrawn on the Participant page."
 )

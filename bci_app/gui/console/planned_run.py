@@ -28,7 +28,7 @@ class PlannedRun:
         values.pop("wait_for_start", None)
         values["paradigm.wait_for_start"] = not request.unpaced
         request = replace(request, values=values)
-        model, settings = request.check()
+        model, settings, _ = request.check()
         if request.unpaced and getattr(settings["paradigm"], "simulator_writes", False) is None:
             # Fast-forward has no window, but somebody is watching.
             values.pop("simulator_writes", None)
@@ -58,7 +58,7 @@ class PlannedRun:
         request = self.request
         if request.unpaced or not self.paradigm.flickers(self.settings):
             return False
-        return not choices_of(request.root, request.participant).flicker_confirmed
+        return not request.is_flicker_confirmed
 
     @property
     def warnings(self) -> list[str]:

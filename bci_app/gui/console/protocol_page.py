@@ -16,6 +16,7 @@ from bci_app.gui.console.state import ConsoleState
 from bci_app.gui.console.widgets import ClippedLabel, button, card, column, label, row
 from bci_app.live.protocol import Progress, Protocol, examples, load_protocol
 from bci_app.study.catalogue import is_complete
+from bci_app.study.model_entries import model_entry
 from bci_app.study.protocol_draft import Draft
 from calibration.training.pipeline import Job
 from drivers.errors import UserError
@@ -23,15 +24,6 @@ from paradigms.stage.shapes import ACCENT, MUTED
 
 if TYPE_CHECKING:
     from bci_app.live.run import RunResult
-
-
-def _is_poor_model(path: Path | None) -> bool:
-    """A training step leaves a model file, and a run a folder."""
-    from calibration.decoders import load_model
-
-    if path is None or not path.is_file():
-        return False
-    return not load_model(path).validation.get("fit_for_feedback", True)
 
 
 def _steps_in_words(indices: list[int]) -> str:
@@ -49,6 +41,7 @@ class ProtocolPage(QWidget):
         self._protocol: Protocol | None = None
         self._progress: Progress | None = None
         self._busy = False
+        self._accepted: tuple[Path | None, str, int] | None = None  # whose unfit training
         last = state.preferences.get("protocol")
         first = last if last and Path(last).is_file() else str(examples()["first-session"])
         self.picker = Picker(
@@ -247,7 +240,9 @@ class ProtocolPage(QWidget):
         run_page = self._page("Run")
         place = f"Step {progress.next + 1} of {len(progress.protocol.steps)}"
         request = state.request("", {}, unpaced=run_page.setup.is_unpaced)
-        work = progress.work(replace(request, session=progress.session))
+        if not self._may_go_on(progress):
+            return
+        work = progress.work(replace(request, session=progress.session), go_on_if_unfit=True)
         state.remember("protocol", str(self._path))
 
         def after_run(result: "RunResult | None") -> None:
@@ -270,15 +265,33 @@ class ProtocolPage(QWidget):
         if self._busy:  # it is not, if the experimenter has declined the run
             state.page_requested.emit("Train" if isinstance(work, Job) else "Run", None)
 
+    def _may_go_on(self, progress: Progress) -> bool:
+        """Asks, once, before the participant's time is spent on a model that is not fit."""
+        unfit = progress.unfit_training()
+        if unfit is None:
+            return True
+        training = (self._state.participant_folder, progress.session, unfit)
+        question = f"The model of step {unfit + 1} is not fit for feedback. Use it all the same?"
+        if self._accepted != training and self._confirm(question):
+            self._accepted = training
+        return self._accepted == training
+
+    def _is_held_up(self, model: Path) -> bool:
+        """Whether the experimenter should see this new model's verdict before anything else."""
+        self._accepted = None
+        progress = self._progress
+        if progress is None or progress.next is None:
+            return not model_entry(model).validation.get("fit_for_feedback", True)
+        return progress.unfit_training() is not None
+
     def _finish(self, path: Path | None) -> None:
         """Takes what the step left on disk, or None if it failed."""
         self._busy = False
         if path and self._progress:
             self._progress.finish(path)
         more = path is not None and self._progress is not None and self._progress.next is not None
-        # The experimenter judges a poor model before the participant's time is spent on it.
-        if _is_poor_model(path):
-            self._refresh()
+        if path and path.is_file() and self._is_held_up(path):
+            self._refresh()  # the Train page stays, with the verdict
         elif more and self.go_on.isChecked():
             self._step()
         else:

@@ -1,12 +1,13 @@
 """Page 4: start a run, and watch over it."""
 
 import logging
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from PyQt5.QtCore import QTimer
-from PyQt5.QtWidgets import QProgressBar, QStackedWidget, QWidget
+from PyQt5.QtCore import Qt, QTimer
+from PyQt5.QtWidgets import QMessageBox, QProgressBar, QStackedWidget, QWidget
 
 from bci_app.gui.console.output_trace import OutputTrace
 from bci_app.gui.console.participant_page import open_report
@@ -163,7 +164,17 @@ class RunPage(QWidget):
         self.begin()
 
     def begin(self) -> None:
-        self._state.perform(self.setup.request(), self._finish_own_run)
+        request = self.setup.request()
+        if whose := request.whose_model():
+            question = f"{whose} Give it to participant {request.participant} all the same?"
+            box = QMessageBox(QMessageBox.Warning, "Another person's model", question, parent=self)
+            box.setTextFormat(Qt.PlainText)
+            box.setStandardButtons(QMessageBox.Yes | QMessageBox.No)
+            box.setDefaultButton(QMessageBox.No)
+            if box.exec_() != QMessageBox.Yes:
+                return
+            request = replace(request, other_persons_model=True)
+        self._state.perform(request, self._finish_own_run)
 
     def _finish_own_run(self, result: "RunResult | None") -> None:
         self.finish(result)

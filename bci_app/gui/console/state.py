@@ -87,6 +87,10 @@ class ConsoleState(QObject):
         return bool(self.running) or any(job.title == TRAINING for job in self.jobs.titled)
 
     @property
+    def publishes(self) -> bool:
+        return bool(self.preferences.get("publish", True))
+
+    @property
     def run_takes_keys(self) -> bool:
         return self.running is not None and (self.running.takes_keys or self._is_at_instructions)
 
@@ -153,7 +157,7 @@ class ConsoleState(QObject):
             raise UserError("Connect a source first, on the Connect page.")
         sources, settings = self._sources()
         bad = tuple(self.bad_channels)
-        more["publish"] = not more.get("unpaced")
+        more["publish"] = self.publishes and not more.get("unpaced")
         return RunRequest(
             paradigm,
             sources,

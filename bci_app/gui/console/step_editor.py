@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from PyQt5.QtCore import Qt, pyqtSignal
-from PyQt5.QtWidgets import QLineEdit, QListWidget, QListWidgetItem, QTabWidget, QWidget
+from PyQt5.QtWidgets import QCheckBox, QLineEdit, QListWidget, QListWidgetItem, QTabWidget, QWidget
 
 from bci_app.choices.decoders import decoder_choice, decoder_choices
 from bci_app.choices.paradigms import paradigm_choice, paradigm_choices
@@ -104,7 +104,9 @@ class TrainingEditor(_StepEditor):
         self.runs = QListWidget()
         self.runs.setFixedHeight(_TALLEST_LIST)
         runs = row(label("Train on", wrap=False), (self.runs, 1))
-        self.setLayout(column(self.picker, self.title, runs, (self.form, 1)))
+        self.go_on = QCheckBox("Go on even if the model is not fit", checked=step.go_on_if_unfit)
+        self.go_on.toggled.connect(self._set_going_on)
+        self.setLayout(column(self.picker, self.title, runs, self.go_on, (self.form, 1)))
         self._show()
         self.picker.currentTextChanged.connect(self._set_decoder)
         self.runs.itemChanged.connect(self._take_runs)
@@ -123,6 +125,10 @@ class TrainingEditor(_StepEditor):
     def _set_decoder(self, name: str) -> None:
         self._draft.set_decoder(self._step, name)
         self._show()
+
+    def _set_going_on(self, goes_on: bool) -> None:
+        self._step.go_on_if_unfit = goes_on
+        self.edited.emit()
 
     def _take_runs(self) -> None:
         ticks = (self.runs.item(index).checkState() for index in range(self.runs.count()))

@@ -7,8 +7,9 @@ from bci_app.reports.reported import Decoded, ReportedRecording
 from bci_app.reports.scores import live_metrics, write_metrics
 from bci_app.reports.trial_list import Trial
 from calibration.dsp.folds import in_groups
-from calibration.scoring.metrics import accuracy_interval, bits_per_minute, chance_bound
+from calibration.scoring.metrics import accuracy_interval, bits_per_minute, decided_chance_bound
 from drivers.errors import UserError
+from drivers.flicker_markers import NO_SYMBOL
 
 _N_PARTS = 8
 _LEAST_IN_A_PART = 5
@@ -60,6 +61,12 @@ def write_accuracy(page: Page, reported: ReportedRecording) -> None:
         _write_course(page, judged, metrics.get("chance", metrics.get("random_hit_rate")))
 
 
+def _n_undecided(part: list[Trial], judged: list[Trial]) -> int:
+    if any(trial.asked == NO_SYMBOL for trial in judged):  # no symbol is then an answer too
+        return 0
+    return sum(t.result in ("timed out", "no answer") or t.answer == NO_SYMBOL for t in part)
+
+
 def _write_course(page: Page, judged: list[Trial], chance: float | None) -> None:
     parts = in_groups(judged, min(_N_PARTS, len(judged) // _LEAST_IN_A_PART))
     times = [np.mean([answer.time for answer in part]) for part in parts]
@@ -73,7 +80,7 @@ def _write_course(page: Page, judged: list[Trial], chance: float | None) -> None
             axes.text(float(time), 1.04, f"{n_correct}/{len(part)}", ha="center")
         axes.plot(times, accuracies, "o-")
         if chance is not None:
-            bounds = [chance_bound(len(part), chance) for part in parts]
+            bounds = [decided_chance_bound(len(p), chance, _n_undecided(p, judged)) for p in parts]
             axes.plot(times, bounds, "k:", label="better than chance above this")
             axes.legend()
         axes.set(xlabel="Time (s)", ylabel="Share right", ylim=(0, 1.12))

@@ -45,7 +45,10 @@ class SelectionSettings(Settings):
     confidence: float = Field(
         0.95, gt=0, lt=1, description="The posterior at which a symbol is taken"
     )
-    abstain: bool = Field(False, description="Select nothing when nobody seems to attend")
+    abstain: bool | None = Field(
+        None,
+        description="Select nothing if nobody attends; auto: where the target is unknown",
+    )
     prior: str = Field(
         "recorded", description="recorded: that of prior markers; none; or a language, as en"
     )
@@ -62,6 +65,7 @@ class SymbolEvidence:
         self.closed = False  # no more flashes count
         self.last_flash: int | None = None  # its sample
         self._settings = settings
+        self._abstains = target.is_free if settings.abstain is None else settings.abstain
         self._entropy_bits = entropy_bits
         self._unscored: list[Mark] = []
         self._is_serial = True  # so far, every flash was of one symbol on offer
@@ -144,13 +148,13 @@ class SymbolEvidence:
         if self.exhausted:
             if self._n_unjudged > MOST_BAD_SHARE * self._n_scored:
                 return Answer(UNJUDGED, "", 0.0, to=self.target)
-            log_attending = self._log_attending(log_joint) if self._settings.abstain else math.inf
+            log_attending = self._log_attending(log_joint) if self._abstains else math.inf
             if log_attending < _LOG_RATIO_AT_THE_END:
                 return Answer("selection", NO_SYMBOL, -log_attending, to=self.target)
             return self._likeliest(log_joint)
         if not self._is_sure(softmax(log_joint)):
             return None
-        if self._settings.abstain and self._log_attending(log_joint) < _LOG_RATIO_TO_STOP_EARLY:
+        if self._abstains and self._log_attending(log_joint) < _LOG_RATIO_TO_STOP_EARLY:
             return None
         return self._likeliest(log_joint)
 

@@ -37,7 +37,8 @@ class SelectionSettings(Settings):
     abstain: bool | None = Field(
         None,
         title="Looking away types nothing",
-        description="This slows selections. On auto, it is on if calibration had target/n/a.",
+        description="This slows selections. On auto, it is on where the target is not known, or "
+        "if calibration had target/n/a.",
     )
     prior: str = Field(
         "recorded",
@@ -146,6 +147,12 @@ class SelectingRunner(Runner, Generic[TrialT]):
             if answer.label != NO_SYMBOL:
                 self._typed += answer.label
             yield answer
+
+    @property
+    def _abstain(self) -> bool | None:
+        """The setting for the open selection. None leaves it to the calibration."""
+        is_free = self._target is not None and self._target.is_free
+        return True if is_free and self._settings.abstain is None else self._settings.abstain
 
     def _log_prior(self, trial: TrialT) -> Array:
         return log_prior(self._prior, trial.symbols)

@@ -131,7 +131,7 @@ def present(settings: OddballSettings, context: Context) -> Script:
     def practice_stimuli(n_trials: int, rehearsal: Context) -> Script:
         undecoded = replace(rehearsal, withheld_share=lambda start_s, end_s: 0.0)
         count = yield from _stimulate(_practice_stimuli(settings), sounds, settings, undecoded)
-        yield Show(card("", count), FAREWELL_S)
+        yield Show(card("", count), FAREWELL_S, off_task=True)
 
     texts = context.texts
     if not sounds:

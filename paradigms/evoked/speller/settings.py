@@ -83,6 +83,12 @@ class SpellingSettings(PracticeSettings):
         "In free spelling, these keys pause and resume, speak the text aloud, and copy it to the "
         "clipboard.",
     )
+    publish_text: bool = setting(
+        False,
+        "Publish what is written",
+        "Free spelling sends its markers and selections over LSL, where anybody on the network "
+        "can read the text.",
+    )
     corrections: bool = setting(
         False, "Correct mistakes", "While copying, the participant undoes mistakes with backspace."
     )
@@ -125,6 +131,9 @@ class SpellingSettings(PracticeSettings):
     @property
     def free(self) -> bool:
         return not self.text.strip()
+
+    def keeps_feedback_private(self) -> bool:
+        return self.free and not self.publish_text
 
     @property
     def language_code(self) -> str | None:
@@ -189,5 +198,5 @@ def tuning(settings: FlashSettings) -> dict[str, Any]:
         "stopping": settings.stopping,
         "repetitions": settings.repetitions,
         "confidence": settings.confidence,
-        "abstain": settings.free if settings.abstain is None else settings.abstain,
+        "abstain": True if settings.free and settings.abstain is None else settings.abstain,
     }

@@ -16,6 +16,7 @@ from paradigms.evoked.speller.presenting import Presenter, SelectionAttempt
 from paradigms.evoked.speller.settings import SpellingSettings
 from paradigms.evoked.speller.simulated_writer import SimulatedWriter
 from paradigms.evoked.speller.tally import SpellingTally
+from paradigms.stage.passages import off_task
 from paradigms.stage.script import Context, Passage, Script, Show
 from paradigms.stage.shapes import BAD, GOOD, WARM, Scene
 from paradigms.stage.voiding import MOST_WITHHELD, VoidTrials
@@ -59,7 +60,8 @@ class Writing:
         self._idle_s = 0.0
         self._voids = VoidTrials(context)
         self._enter_pressed = False
-        self.tally = SpellingTally(self._original, erasing, len(layout.cells), bool(code))
+        has_prior = bool(code) or context.has_own_prior
+        self.tally = SpellingTally(self._original, erasing, len(layout.cells), has_prior)
 
     def _simulated_writer(self) -> SimulatedWriter | None:
         settings = self._settings
@@ -86,7 +88,7 @@ class Writing:
     def step(self) -> Passage[bool]:
         """One selection. Returns whether more are to come."""
         if self._pause.is_on:
-            yield from self._rest()
+            yield from off_task(self._rest())
         else:
             yield from self._write()
         if self._simulated and self._simulated.has_finished(self._draft):

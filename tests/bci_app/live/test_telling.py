@@ -108,7 +108,7 @@ def test_the_offered_commands_add_a_short_calibration_to_the_old_one(run, bci, l
 
 def test_a_replay_says_when_other_code_decoded_the_run(bci, lab, monkeypatch):
     recording = lab.feedback().recording
-    monkeypatch.setattr("bci_app.replay.exactness.decoding_code", lambda: "another")
+    monkeypatch.setattr("bci_app.replay.cautions.decoding_code", lambda: "another")
     replayed = json.loads(bci("replay", recording, "--model", lab.model_file("csp"), "--json"))
     assert release.decoding_code() in replayed["other_release"]
 

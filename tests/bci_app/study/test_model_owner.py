@@ -1,10 +1,14 @@
 """A model knows whose it is, wherever it lies."""
 
+import json
 import shutil
+from dataclasses import replace
 
-from bci_app.live.run import RunRequest, perform
-from bci_app.live.screen import NoScreen
+import pytest
+
+from bci_app.live.request import RunRequest
 from bci_app.study.model_entries import model_entry
+from drivers.errors import UserError
 
 WARNING = "This model is another person's: participant s."
 
@@ -20,7 +24,16 @@ def test_a_model_that_was_copied_into_the_folder_stays_the_other_persons(lab, tm
     assert WARNING not in model_entry(copied_to(own, lab)).warnings(own)
 
 
-def test_the_run_keeps_the_warning(lab, tmp_path):
-    model = lab.model_file("csp")
-    request = RunRequest("cue", ["sim"], "other", tmp_path, model=model, unpaced=True, limit_s=1)
-    assert WARNING in perform(request, NoScreen()).content["warnings"]
+def test_another_persons_model_runs_only_when_asked_for_and_the_run_says_so(bci, lab, tmp_path):
+    words = ["run", "cue", "--source=sim", "--participant=other", "--root", tmp_path, "--unpaced"]
+    words += ["--model", lab.model_file("csp"), "--seconds=1", "--json"]
+    assert WARNING in bci(*words, fails=True) and not list(tmp_path.iterdir())
+    assert WARNING in json.loads(bci(*words, "--other-persons-model"))["warnings"]
+
+
+def test_a_model_that_names_nobody_belongs_to_its_folder(lab, tmp_path):
+    path = tmp_path / "sub-s" / "m.bci"
+    replace(lab.model("csp"), participants=()).save(path)
+    RunRequest("cue", ["sim"], "s", tmp_path, model=path).check()
+    with pytest.raises(UserError, match=WARNING):
+        RunRequest("cue", ["sim"], "other", tmp_path, model=path).check()

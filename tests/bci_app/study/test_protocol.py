@@ -7,6 +7,7 @@ from bci_app.live.protocol import Progress, examples, load_protocol
 from bci_app.live.run import RunRequest, perform
 from bci_app.live.screen import NoScreen
 from bci_app.study.catalogue import models_in, runs_in
+from bci_app.study.protocol_draft import Draft
 from drivers.errors import UserError
 from paradigms import PARADIGMS
 from tests.paradigms.fake_loop import FakeLoop
@@ -143,3 +144,35 @@ def test_a_questionnaire_keeps_its_answers():
         stage.markers == ["result/Tired? 7"]
         and stage.context.summary == "1 of 2 questions answered"
     )
+
+
+UNFIT = """
+[[step]]
+id = "c"
+run = "cue"
+settings = { n_trials = 20, cue_s = 2, rest_s = [0.2, 0.3], intro_s = 1 }
+[[step]]
+id = "m"
+train = "csp"
+on = ["c"]
+%s
+[[step]]
+run = "cursor"
+model = "m"
+settings = { n_trials = 1, intro_s = 1 }
+"""
+
+
+@pytest.mark.parametrize("goes_on_by", ["step", "flag"])
+def test_it_stops_at_an_unfit_model_until_told_to_go_on(bci, tmp_path, monkeypatch, goes_on_by):
+    monkeypatch.setattr("secrets.randbits", lambda bits: 1)
+    written(tmp_path, UNFIT % "")
+    words = ["protocol", tmp_path / "p.toml", "--source=sim", "--participant=s", "--unpaced"]
+    words += ["--root", tmp_path, "--montage=dry6", "--rate=125", "--set=skill=0"]
+    for _ in ("at first", "when resumed"):
+        assert "step 2 is not fit" in bci(*words, fails=True)
+        assert len(runs_in(tmp_path / "sub-s")) == 1
+    if goes_on_by == "step":
+        written(tmp_path, UNFIT % "go_on_if_unfit = true")
+        assert Draft.of_file(tmp_path / "p.toml").steps[1].go_on_if_unfit
+    assert "has finished" in bci(*words, *["--go-on-if-unfit"] * (goes_on_by == "flag"))

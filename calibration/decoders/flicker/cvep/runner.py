@@ -30,8 +30,7 @@ class CvepRunner(SelectingRunner[Trial]):
     def __init__(self, model: Model) -> None:
         super().__init__(model)
         training = Training.of(model)
-        abstain = self._settings.abstain
-        self._abstains = training.saw_unattended if abstain is None else abstain
+        self._saw_unattended = training.saw_unattended
         self._history = SignalHistory(len(model.channels), model.rate, self.block)
 
         self._response = Response.of(model) if training.is_calibrated else None
@@ -69,7 +68,8 @@ class CvepRunner(SelectingRunner[Trial]):
         if not (is_sure or is_over):
             return None
         log_looking = float(np.logaddexp.reduce(evidence.log_ratios_of_looking() + prior))
-        if self._abstains and log_looking < _LOG_RATIO_TO_SELECT:
+        abstains = self._saw_unattended if self._abstain is None else self._abstain
+        if abstains and log_looking < _LOG_RATIO_TO_SELECT:
             return self._no_symbol(log_looking) if is_over else None
         if self._learned and log_odds >= _LOG_ODDS_TO_LEARN and log_looking >= _LOG_RATIO_TO_LEARN:
             self._learn(self._learned + Moments.of(trial.structures()[best], *_weighted(trial)))

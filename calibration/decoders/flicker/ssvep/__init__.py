@@ -7,6 +7,7 @@ from calibration.decoder import SelfStartingDecoder
 from calibration.decoders.flicker.selecting import SelectionSettings
 from calibration.decoders.flicker.ssvep.fitting import SsvepSettings, fit, untrained_model
 from calibration.decoders.flicker.ssvep.runner import SsvepRunner
+from calibration.decoders.flicker.ssvep.scoring import Calibration
 from calibration.scoring.flicker import FlickerTask
 from drivers.flicker_markers import FREQUENCIES
 
@@ -19,5 +20,6 @@ DECODER = SelfStartingDecoder(
     kinds=("selection",),
     paradigm="ssvep",
     adjustable=SelectionSettings,
+    calibrated_hz=lambda model: tuple(Calibration.of(model).hz) if Calibration.is_in(model) else (),
     start=untrained_model,
 )

@@ -29,12 +29,7 @@ class SsvepRunner(SelectingRunner[Trial]):
         is_calibrated = Calibration.is_in(model) or "start_s" in model.parameters
         self._learned = LearnedScorer(model) if is_calibrated else None
         self._cca = CcaScorer()
-        ratio = _RATIO_IF_ASKED_TO_ABSTAIN if self._settings.abstain else _RATIO_TO_SELECT
-        self._log_ratio_at_end = math.log(ratio)
-        self._log_ratio_to_stop = math.log(_EARLY_FACTOR * ratio)
-        self._abstains = self._settings.abstain
-        if self._abstains is None:
-            self._abstains = bool(self._learned and self._learned.calibration.saw_unattended)
+        self._saw_unattended = bool(self._learned and self._learned.calibration.saw_unattended)
 
     def _push(self, samples: Array, is_good: bool) -> None:
         self._history.push(samples, is_good)
@@ -63,13 +58,15 @@ class SsvepRunner(SelectingRunner[Trial]):
         log_joint = trial.log_ratios() + self._log_prior(trial)
         log_looking = float(np.logaddexp.reduce(log_joint))
         best, log_odds = likeliest(log_joint)
-        if self._abstains:
+        abstains = self._saw_unattended if self._abstain is None else self._abstain
+        ratio = _RATIO_IF_ASKED_TO_ABSTAIN if self._abstain else _RATIO_TO_SELECT
+        if abstains:
             # Looking away is one more rival, with a log-likelihood ratio of 0.
             log_odds = -float(np.logaddexp(-log_odds, -log_joint[best]))
         is_sure = log_odds >= logit(self._settings.confidence)
-        if not is_over and not (is_sure and log_looking >= self._log_ratio_to_stop):
+        if not is_over and not (is_sure and log_looking >= math.log(_EARLY_FACTOR * ratio)):
             return None
-        if self._abstains and log_looking < self._log_ratio_at_end:
+        if abstains and log_looking < math.log(ratio):
             trial.finish(None)
             return self._no_symbol(log_looking)
         trial.finish(best)

@@ -57,7 +57,7 @@ def test_a_prior_saves_flashes_but_evidence_overrules_it():
     assert parse_prior("A 0.5 B") == parse_prior("A nan") == {}
 
 
-def test_it_abstains_only_when_asked_and_nobody_attends():
+def test_it_abstains_when_asked_and_nobody_attends():
     assert [select(e, abstain=True)[0].label for e in (-1, 1)] == ["n/a", "A"]
     assert select(-1)[0].label != "n/a"
 
@@ -146,9 +146,10 @@ def test_a_calibration_without_targets_is_refused(lab):
 
 
 def test_real_recordings_beat_the_targets(bci, data):
+    people = [data / "speller" / f"guger-{n}" for n in (6, 8, 10)]  # those of the targets
     oddball, speller = (
-        json.loads(bci("evaluate", "erp", *(data / name).iterdir(), "--json"))
-        for name in ("oddball", "speller")
+        json.loads(bci("evaluate", "erp", *folders, "--json"))
+        for folders in ((data / "oddball").iterdir(), people)
     )
     assert oddball["auc"] >= 0.875
     assert speller["accuracy"] >= 0.83 and speller["bits_per_minute"] >= 38
