@@ -81,7 +81,7 @@ class Answer:
             return cls(kind, label, abs(score), (score,), to, newest)
         others = np.where(np.eye(len(scores), dtype=bool), -np.inf, scores)
         log_odds = scores - np.logaddexp.reduce(others, axis=1)
-        best = log_odds.argmax()
+        best = int(log_odds.argmax())
         outputs = tuple(log_odds.tolist())
         return cls(kind, classes[best], outputs[best], outputs, to, newest)
 

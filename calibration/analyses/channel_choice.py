@@ -130,7 +130,7 @@ def _n_shared(
         if len(persons) == 1:
             halves = [[persons[0].evidence(rows)] for rows in persons[0].halves(rng)]
         else:
-            order = rng.permutation(len(persons))
+            order = rng.permutation(len(persons)).tolist()
             halves = [[evidence[i] for i in half] for half in (order[::2], order[1::2])]
         first, second = (ranked(half)[:keep] for half in halves)
         overlaps.append(len(np.intersect1d(first, second)))

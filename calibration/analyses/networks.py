@@ -90,7 +90,7 @@ def _efficiencies(phase_lags: Array) -> Array:
 
 def over_densities(efficiency: Array) -> Array:
     """The integral of (..., n_densities), divided by their range so that it stays an efficiency."""
-    return np.trapezoid(efficiency, DENSITIES) / np.ptp(DENSITIES)
+    return np.asarray(np.trapezoid(efficiency, DENSITIES) / np.ptp(DENSITIES))
 
 
 def anova(values: Array) -> list[Effect]:

@@ -105,7 +105,7 @@ class Cleaning:
         for mark in run.marks:
             kind = mark.marker.kind
             if kind == "cue":
-                stop = ends[ends > mark.index].min(initial=len(samples))
+                stop = float(ends[ends > mark.index].min(initial=len(samples)))
             else:
                 stop = mark.index + epoch_s * run.rate
             during = (seen > mark.index) & (seen <= stop)

@@ -185,7 +185,7 @@ def read_table(path: Path, settings: FileSettings) -> Recording:
             steps = [1 + found.holes.get(start + i, 0) for i in range(len(piece))]
             positions = position + np.cumsum(steps)
             start += len(piece)
-            position = positions[-1]
+            position = int(positions[-1])
             yield Chunk(samples * factors, positions / rate)
 
     events = by_time(found.events)

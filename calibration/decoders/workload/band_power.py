@@ -103,9 +103,10 @@ def fit(examples: StateExamples, settings: WorkloadSettings) -> Regression:
     features, spread = examples.standardised()
     has_intercepts = len(examples.classes) > 2
     regression = LogisticRegression(
-        C=_REGRESSION_C, class_weight="balanced", fit_intercept=has_intercepts, max_iter=500
+        class_weight="balanced", fit_intercept=has_intercepts, max_iter=500
     )
-    regression.fit(features, examples.labels)
+    # The same as the parameter C, which scikit-learn 1.10 renames.
+    regression.fit(features, examples.labels, np.full(len(features), _REGRESSION_C))
     weights = regression.coef_ / spread
     if is_topographic:
         # The subtraction is a symmetric projection, so the weights can do it for the runner.

@@ -106,7 +106,7 @@ def _frames(path: Path, seconds: float) -> Iterator[tuple[float, Picture]]:
                 first = None
                 rate = float(stream.average_rate or 25)
                 for i, frame in enumerate(container.decode(stream)):
-                    time = i / rate if frame.pts is None else frame.time
+                    time = i / rate if frame.time is None else frame.time
                     first = time if first is None else first
                     if time - first >= seconds:
                         return

@@ -45,7 +45,7 @@ class Lines:
         distances = np.abs(line_hz[:, None] - grid)
         is_beside = (distances > _PROBE_DISTANCES_HZ[0]) & (distances < _PROBE_DISTANCES_HZ[1])
         is_beside &= self.is_passed.reshape(-1, 1)
-        is_in_band = line_bands[:, None] == np.arange(line_bands.max() + 1)
+        is_in_band = line_bands[:, None] == np.arange(int(line_bands.max()) + 1)
         is_probe_of = (is_in_band[:, :, None] & is_beside[:, None, :]).reshape(len(line_hz), -1)
         probes = np.flatnonzero(is_probe_of.any(axis=0))
         probe_bands, probe_places = np.divmod(probes, len(grid))
