@@ -90,6 +90,7 @@ def decode(
                 loop.wait(min(_WATCHDOG_INTERVAL_S, deadline - clock.now()))
                 loop.watch()
     if loop.failure:
-        kept = f"\nWhat was recorded is kept in {loop.recording}." if record else ""
-        raise UserError(loop.failure + kept)
+        kept = f"\nWhat was recorded is kept in {loop.recording}."
+        is_kept = loop.recording and loop.recording.exists()
+        raise UserError(loop.failure + (kept if is_kept else ""))
     return counts, loop.signal_log, loop.recording

@@ -276,6 +276,11 @@ class Progress:
         Do not call it for a run that is to be repeated.
         """
         index = self._next_or_raise()
+        if self._step_in_progress is not None and index < self._step_in_progress:
+            raise UserError(
+                f"{self._session_folder} was moved or removed, with the steps that were done. "
+                f"This step is saved as {path}. Put the folder back, or name a new session."
+            )
         if self._step_in_progress not in (None, index):
             raise UserError(
                 f"That step of the session {self.session} is done already; is it open twice?"

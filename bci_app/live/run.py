@@ -232,7 +232,7 @@ class ParadigmRun:
             with real_time_tuning():
                 self.loop.begin(self._bad_channels)
                 if self._triggers:
-                    self._triggers.begin(folder.path)
+                    self._triggers.begin(lambda: folder.path)
                 self._screen.play(self.player, self._clock, self.loop.wait)
         except KeyboardInterrupt:
             self.player.abort()
@@ -245,7 +245,8 @@ class ParadigmRun:
         finally:
             # If the result cannot be written either, as on a full disk, name the first cause.
             if self.loop.failure:
-                raise UserError(f"{self.loop.failure}\nWhat was recorded is kept in {folder.path}.")
+                kept = f"\nWhat was recorded is kept in {folder.path}."
+                raise UserError(self.loop.failure + (kept if folder.recording.exists() else ""))
         return RunResult(folder.path, result, self.loop.signal_log.standing)
 
     def _end(self) -> None:

@@ -3,7 +3,7 @@
 import logging
 import math
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -86,7 +86,7 @@ class Triggers:
     def as_shown(self, decision: Decision) -> Decision:
         return self._timing.as_shown(decision, self._loop.start)
 
-    def begin(self, folder: Path) -> None:
+    def begin(self, folder: Callable[[], Path]) -> None:
         self._log = TriggerLog(folder, self._table, self._loop.start)
         self._timing.send_test(self._loop.clock.now())
         self._thread.start()

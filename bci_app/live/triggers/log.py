@@ -1,7 +1,9 @@
 """What a run's folder keeps of its triggers. Rows are appended, so a killed run has them too."""
 
 import csv
-from collections.abc import Iterable, Sequence
+import io
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,10 +22,11 @@ def _seconds(value: float | None) -> str:
 
 
 class TriggerLog:
-    """`start` is the first sample's time on the clock."""
+    """`start` is the first sample's time on the clock. `folder` says where the run is by now."""
 
-    def __init__(self, folder: Path, table: CodeTable, start: float) -> None:
+    def __init__(self, folder: Callable[[], Path], table: CodeTable, start: float) -> None:
         self._folder = folder
+        self._contents = {CODES: bytearray(), TRIGGERS: bytearray()}
         self._table = table
         self._start = start
         self._listed_codes: set[int] = set()
@@ -35,12 +38,14 @@ class TriggerLog:
         self._append(TRIGGERS, [("time", "code", "wait_s", "delay_s", "markers")])
 
     def _append(self, name: str, rows: Iterable[Sequence[object]]) -> None:
-        with (self._folder / name).open("a", encoding="utf-8", newline="") as file:
-            csv.writer(file, delimiter="\t", lineterminator="\n").writerows(rows)
+        """Writes whatever the file lacks, so that it is whole again after its folder's rescue."""
+        text = io.StringIO()
+        csv.writer(text, delimiter="\t", lineterminator="\n").writerows(rows)
+        self._contents[name] += text.getvalue().encode()
+        with suppress(FileNotFoundError), (self._folder() / name).open("ab") as file:
+            file.write(self._contents[name][file.tell() :])
 
     def add(self, triggers: Sequence[Trigger]) -> None:
-        if not triggers:
-            return
         new_codes = sorted({trigger.pulse.code for trigger in triggers} - self._listed_codes)
         self._listed_codes.update(new_codes)
         rows = [self._count_and_describe(trigger) for trigger in triggers]
