@@ -66,7 +66,7 @@ def _has_evoking_stimuli(reported: ReportedRecording) -> bool:
 
 
 def _has_control(reported: ReportedRecording) -> bool:
-    return _marked("cue", "move")(reported) or _has_targets(reported)
+    return bool(reported.decoded) or _marked("cue", "move")(reported) or _has_targets(reported)
 
 
 def _has_mental_states(reported: ReportedRecording) -> bool:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from calibration.decisions import Decision
+from calibration.scoring.detections import is_foreseen
 from calibration.scoring.movements import latencies
 from calibration.task import Outcome
 from drivers.files.recording import Recording
@@ -48,8 +49,9 @@ def _choice(time: float, events: Sequence[Event], decision: Decision | None, liv
 def _movement(time: float, detections: Sequence[float]) -> Trial:
     found = latencies(np.array(detections), np.array([time]))
     if not len(found):
-        return Trial(time, "movement", "", "missed", False)
-    return Trial(time, "movement", f"{1000 * found[0]:+.0f} ms from the onset", "detected", True)
+        return Trial(time, "movement", "", "not detected", False)
+    result = "foreseen" if is_foreseen(found[0]) else "detected"
+    return Trial(time, "movement", f"{1000 * found[0]:+.0f} ms from the onset", result, True)
 
 
 def _trials(recording: Recording, decisions: Sequence[Decision], live: bool) -> list[Trial]:

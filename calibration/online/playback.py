@@ -10,6 +10,7 @@ from calibration.online.engine import Engine
 from calibration.online.second_stream import as_it_came
 from drivers.files.recording import Recording
 from drivers.markers import Event
+from drivers.onsets import has_sensor, with_onsets_from
 
 
 def mapped_for(
@@ -24,6 +25,13 @@ def mapped_for(
     is_ours = recording.run.get("paradigm")
     remembered = {} if is_ours else model.marker_map
     renamed = recording.renamed({**remembered, **(marker_map or {})})
+    # A model that learnt from the muscle's onsets is scored against those, not against markers.
+    if (
+        not is_ours
+        and (channel := model.settings.get("onsets"))
+        and has_sensor(renamed.info, channel)
+    ):
+        renamed = with_onsets_from(renamed, channel)
     return renamed.with_ends(trial_s or model.trial_s)
 
 

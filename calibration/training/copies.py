@@ -153,7 +153,9 @@ def without_copies(recordings: Mapping[str, Recording]) -> dict[str, Recording]:
     signatures = [signature_of(recording, channels) for recording in recordings.values()]
     comparison = Comparison(signatures)
     for i, j in combinations(range(len(names)), 2):
-        if comparison.lag(i, j) is not None:
+        if comparison.lag(i, j) is not None and not _only_share_a_seed(
+            recordings[names[i]], recordings[names[j]]
+        ):
             raise UserError(
                 f"{names[j]} and {names[i]} are the same recording, in whole or in part, which "
                 "would pass for accuracy. Give only one of them."
@@ -162,6 +164,16 @@ def without_copies(recordings: Mapping[str, Recording]) -> dict[str, Recording]:
         name: _until_repetition(name, recordings[name], signature)
         for name, signature in zip(names, signatures, strict=True)
     }
+
+
+def _only_share_a_seed(one: Recording, other: Recording) -> bool:
+    """Whether the simulator made them for different runs, though from the same noise."""
+    first, second = (
+        [each.run.get(key) for key in ("paradigm", "settings")] for each in (one, other)
+    )
+    return first != second and all(
+        each.run.get("sources", ())[:1] == ["sim"] for each in (one, other)
+    )
 
 
 def _until_repetition(name: str, recording: Recording, signature: Array) -> Recording:

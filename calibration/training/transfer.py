@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from calibration.decoders import DECODERS
 from calibration.task import Task
+from calibration.training.artifact_control import controlled_score
 from calibration.training.job import Job
 from calibration.training.outcomes import outcome_of
 from calibration.training.pipeline import Evaluation
@@ -57,7 +58,7 @@ def evaluate_transfer(job: Job, test_files: Sequence[Path], progress: Progress) 
     scores = {
         name: decoder.task.score([outcome]) for name, outcome in zip(test, outcomes, strict=True)
     }
-    return Evaluation(decoder.task.score(outcomes), scores, outcomes)
+    return Evaluation(controlled_score(decoder.task, [outcomes]), scores, outcomes)
 
 
 def _classes(task: Task, recordings: Collection[Recording]) -> set[str]:

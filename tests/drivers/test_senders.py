@@ -17,7 +17,7 @@ from drivers.devices.lsl_markers import MarkerListener
 from drivers.errors import UserError
 from drivers.files.reading import read_recording
 from drivers.files.recording import FileSettings
-from drivers.markers import as_known_to, renamed
+from drivers.markers import FOREIGN, as_known_to, renamed
 
 RATE = 100
 N = 100
@@ -264,7 +264,7 @@ def test_a_log_does_not_add_to_the_markers_unasked(kinds, wanted, taken, caplog)
         received = []
         while len(received) < len(taken) and time.monotonic() < deadline:
             time.sleep(0.1)
-            received += listener.take()
+            received += [each for each in listener.take() if each.marker.kind != FOREIGN]
     assert sorted(marker.stream for marker in received) == taken
     assert bool(re.search(r'"Log" \(Log\) on .* is passed over', caplog.text)) == (
         "Log" not in taken

@@ -62,7 +62,7 @@ def _in_words(outcome: str, latencies: list[float], texts: Texts) -> str:
     """A hit is that of the last latency."""
     if outcome != HIT:
         return texts(f"readiness.{outcome}")
-    key = "readiness.foreseen" if is_foreseen(latencies[-1]) else "readiness.detected"
+    key = "readiness.foreseen" if is_foreseen(latencies[-1]) else "readiness.hit"
     return texts(key, when=_how_early(latencies[-1], texts))
 
 
@@ -107,7 +107,7 @@ class _Display:
         return self._context.texts(
             "readiness.score",
             hits=self._metrics["n_hits"],
-            total=self._metrics["n_movements"],
+            misses=self._metrics["n_movements"] - self._metrics["n_hits"],
             foreseen=self._metrics["n_foreseen"],
             false_alarms=self._metrics["n_false_alarms"],
         )
@@ -166,8 +166,8 @@ def feedback(settings: ReadinessSettings, context: Context) -> Script:
     display = _Display(watch, context)
     rest_s = _REST_S if settings.rest_s is None else settings.rest_s
     texts = context.texts
-    body = f"{pace_instruction(watch, texts)}\n\n{texts('readiness.feedback_body')}"
-    yield from instructions(texts("readiness.feedback_title"), body, settings, context)
+    body = f"{pace_instruction(watch, texts)}\n\n{texts('readiness.foreseen_body')}"
+    yield from instructions(texts("readiness.foreseen_title"), body, settings, context)
     yield from practise(settings, context)
     markers: tuple[Marker, ...] = (REST,)
     while display.tally.seconds < rest_s:

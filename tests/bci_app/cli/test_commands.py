@@ -133,7 +133,7 @@ def test_settings_come_from_a_file_and_words_win(bci, tmp_path):
     ) == (2, 1, 0.1)
 
 
-RUN = "run cursor --unpaced --root {tmp}/study --participant p --source"
+RUN = "run cursor --unpaced --root {tmp}/study --participant s --source"
 
 
 @pytest.mark.parametrize(

@@ -27,6 +27,7 @@ from bci_app.gui.application import application
 app = application()
 from bci_app.gui.participant import ParticipantWindow
 from bci_app.live.run import RunRequest, perform
+from bci_app.study.participant_choices import confirm_flicker
 from paradigms.evoked.speller.layout import MATRIX, Layout
 from paradigms.flicker.keys import FlickerBoard
 
@@ -49,6 +50,7 @@ class Filmed(ParticipantWindow):
 window = Filmed()
 values = dict(text="A", intro_s=0, ready_s=0.5, flicker_s=1.0, montage="Oz,Pz")
 request = RunRequest("cvep", ["sim"], "p", Path(sys.argv[1]), values=values, unpaced=True)
+confirm_flicker(request.root, "p")
 result = perform(request, window)
 window.copy("DEAR ANNA")
 print(json.dumps([str(result.recording), frames, app.clipboard().text()]))

@@ -82,7 +82,7 @@ def test_from_a_new_participant_to_report_and_recalibration(console, tmp_path, m
     console.until(lambda: "marked C3 as bad" in run.troubles.text.text())
     assert run.readouts["Withheld"].text().endswith("%")
     console.page("Signal").bad_changed.emit(["FC3"])
-    console.until(lambda: "C3" not in run.troubles.text.text())
+    console.until(lambda: "marked C3" not in run.troubles.text.text())
     run.card.live_settings["gain"].setValue(0.8)
     console.click(run.pause)
     console.until(lambda: run.pause.text() == "Resume")

@@ -31,7 +31,7 @@ def test_a_stream_drives_the_cursor_in_a_window_and_replays_the_same(spawn, xvfb
         "--model",
         lab.model_file("csp"),
         "--participant",
-        "p",
+        "s",
         "--root",
         tmp_path,
     )

@@ -34,7 +34,7 @@ def feedback(bci, lab, tmp_path):
     ]
     words = (
         "--participant",
-        "p",
+        "s",
         "--root",
         tmp_path,
         "--model",

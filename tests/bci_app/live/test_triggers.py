@@ -161,7 +161,7 @@ def test_a_box_that_hangs_does_not_hold_the_screen(terminal, caplog):
 
 
 def request(root, paradigm="cue", source="sim", **fields):
-    return RunRequest(paradigm, [source], "p", root, **fields)
+    return RunRequest(paradigm, [source], "s", root, **fields)
 
 
 def test_decode_refuses_a_trigger_box():

@@ -9,6 +9,7 @@ from bci_app.study import catalogue, display_delay
 from bci_app.study.study_folder import read_json
 from calibration.decoders import DECODERS, load_model
 from drivers.settings import read_settings
+from paradigms.texts.lab_file import load_texts
 from tests.paths import STORED
 from tests.simulated import live_rows, replayed_rows
 from tests.stored_models import FOLDER, LATER, probe
@@ -58,3 +59,7 @@ def test_a_stored_model_decides_as_it_did(name):
         assert found[kind] == [
             [time, label, pytest.approx(score, rel=1e-3, abs=1e-5)] for time, label, score in rows
         ]
+
+
+def test_a_labs_file_of_every_text_and_placeholder_still_loads():
+    assert load_texts("en", str(STORED / "texts-1-whole.toml"))("readiness.hit", when="1") == "x 1"

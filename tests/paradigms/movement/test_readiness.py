@@ -113,7 +113,7 @@ def test_a_detection_shows_in_the_next_frame_and_then_how_early_it_was(onset_s, 
     stage.source_events.append(Event(onset_s, TRIGGER))
     shown = [shape.text for shape in stage.play(0.3) if isinstance(shape, Text)]
     assert words in shown
-    assert f"Detected: 1 of 1   ·   Foreseen: {n_foreseen}   ·   False alarms: 0" in shown
+    assert f"Detected: 1  ·  Foreseen: {n_foreseen}  ·  Missed: 0  ·  False alarms: 0" in shown
     assert "result/hit" in stage.markers
 
 
