@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from drivers.errors import UserError
+from drivers.remedies import NO_REMEDY, Remedy
 
 _LOGGERS = ("bci_app", "paradigms", "calibration", "drivers", "py.warnings")
 
@@ -12,9 +13,13 @@ _LOGGERS = ("bci_app", "paradigms", "calibration", "drivers", "py.warnings")
 @dataclass(frozen=True)
 class Notice:
     level: int
-    text: str
+    cause: str
+    remedy: Remedy = NO_REMEDY
     condition: str = ""  # if it tells that a passing trouble begins or ends: which
     is_over: bool = False
+
+    def __str__(self) -> str:
+        return self.remedy.after(self.cause)
 
 
 def of_condition(name: str, is_over: bool = False) -> dict[str, object]:
@@ -28,24 +33,25 @@ class _Forwarder(logging.Handler):
         self._tell = tell
 
     def emit(self, record: logging.LogRecord) -> None:
+        cause = self.format(record)
+        remedy = NO_REMEDY
+        # A message's last argument may be its remedy, or an error that has one.
+        last = record.args[-1] if isinstance(record.args, tuple) and record.args else None
+        if isinstance(last, Remedy | UserError):
+            remedy = last if isinstance(last, Remedy) else last.remedy
+            cause = cause.removesuffix(str(remedy)).rstrip()
         condition = getattr(record, "condition", "")
         is_over = getattr(record, "is_over", False)
-        self._tell(Notice(record.levelno, self.format(record), condition, is_over))
+        self._tell(Notice(record.levelno, cause, remedy, condition, is_over))
 
 
 def forward_notices(
-    tell: Callable[[int, str], None], level: int = logging.INFO
+    tell: Callable[[Notice], None], level: int = logging.INFO
 ) -> Callable[[], None]:
-    """Calls `tell` with each message's level and text, on the thread that logged it.
+    """Calls `tell` with each message, on the thread that logged it.
 
     Returns a function that stops the forwarding.
     """
-    return forward_whole_notices(lambda notice: tell(notice.level, notice.text), level)
-
-
-def forward_whole_notices(
-    tell: Callable[[Notice], None], level: int = logging.INFO
-) -> Callable[[], None]:
     handler = _Forwarder(tell, level)
     loggers = [logging.getLogger(name) for name in _LOGGERS]
     for logger in loggers:
@@ -59,10 +65,10 @@ def forward_whole_notices(
     return stop
 
 
-def error_message(error: BaseException) -> str:
-    """The error as a sentence. One that the user cannot mend is called the program's own."""
-    if isinstance(error, OSError) and error.filename:
-        return f"{error.filename}: {error.strerror}."
-    if isinstance(error, UserError | OSError):
-        return str(error)
-    return f"Something went wrong in bci-app itself ({type(error).__name__}: {error})."
+def as_user_error(error: BaseException) -> UserError:
+    """Any error in words. One that the user cannot mend is called the program's own."""
+    if isinstance(error, UserError):
+        return UserError(error.cause, error.remedy)
+    if isinstance(error, OSError):
+        return UserError(f"{error.filename}: {error.strerror}." if error.filename else str(error))
+    return UserError(f"Something went wrong in bci-app itself ({type(error).__name__}: {error}).")

@@ -41,8 +41,10 @@ _DAMAGE = (
 class DamagedModelError(UserError):
     """A model's parts are missing, or do not fit together."""
 
-    def __str__(self) -> str:
-        return f"The model is damaged ({self.args[0]}). Train it again."
+    def __init__(self, fault: str) -> None:
+        super().__init__(f"The model is damaged ({fault}). Train it again.")
+        self.fault = fault
+        self.args = (fault,)  # from which it is made again in another process
 
 
 class MissingArrayError(DamagedModelError, KeyError):

@@ -13,6 +13,7 @@ from calibration.run import Run
 from drivers.errors import UserError, listed
 from drivers.files.recording import Recording
 from drivers.markers import UNKNOWN, Event
+from drivers.remedies import Option, Remedy
 
 
 @dataclass(frozen=True)
@@ -79,8 +80,8 @@ class Task(ABC):
             if not found:
                 raise UserError(f"{name} has no markers; it needs some like {self.example}.")
             raise UserError(
-                f"{name} has no markers like {self.example}, only {listed(found)}. "
-                f"Rename them with --map OLD={self.example}."
+                f"{name} has no markers like {self.example}, only {listed(found)}.",
+                Remedy("Rename them with {}.", Option("map", f"OLD={self.example}")),
             )
         return recording
 

@@ -2,12 +2,29 @@
 
 from collections.abc import Iterable
 
+from drivers.remedies import NO_REMEDY, Remedy
+
 _LONGEST_NAME = 250  # characters; a marker with a keyboard's codes takes thousands
 _SHORTENED_NAME = 40
 
 
 class UserError(Exception):
-    """Something that the user can mend. The message names the cause and the cure."""
+    """Something that the user can mend.
+
+    Advice that names a flag, a setting or a command is the `remedy`, for each front end to word.
+    """
+
+    def __init__(self, cause: str = "", remedy: Remedy = NO_REMEDY) -> None:
+        super().__init__(cause)
+        self.cause = cause
+        self.remedy = remedy
+
+    def __str__(self) -> str:
+        return self.remedy.after(self.cause)
+
+    def within(self, context: str) -> "UserError":
+        """The same error, with words such as "Step 2:" before its cause."""
+        return UserError(f"{context} {self.cause}", self.remedy)
 
 
 def _shortened(name: str) -> str:

@@ -14,6 +14,7 @@ from drivers.channels.labels import find_channels, is_accelerometer, label_key
 from drivers.errors import UserError, listed
 from drivers.files.recording import Recording
 from drivers.markers import Event, Marker
+from drivers.remedies import Option, Remedy, Setting
 from drivers.source import Source, SourceWithSensor
 from drivers.streams import MAINS_HZ, Array, Chunk, StreamInfo
 
@@ -75,10 +76,13 @@ class OnsetDetector:
         self._columns = _columns(info, channel)
         if not self._columns:
             raise UserError(
-                f'"{info.name}" has no {channel} channel to find movements in; '
-                f"it has {listed(info.channels)}. "
-                "Name an EMG channel, or use --montage to call one EMG, "
-                "or an accelerometer's AccX, AccY, AccZ."
+                f'"{info.name}" has no {channel} channel to find movements in; it has '
+                f"{listed(info.channels)}.",
+                Remedy(
+                    "Name an EMG channel, or use {} to call one EMG, or an accelerometer's AccX, "
+                    "AccY, AccZ.",
+                    Option("montage"),
+                ),
             )
         is_emg = not is_accelerometer(info.channels[self._columns[0]])
         min_rate = _MIN_EMG_RATE_HZ if is_emg else 1 / _BASELINE_STEP_S
@@ -217,9 +221,12 @@ def with_onsets(
     chosen = wanted or _best_onset_source(sources)
     if chosen == BY_KEY and not has_keyboard:
         raise UserError(
-            "Nothing can tell when a movement begins: key presses need a window. "
-            "Show one, record a channel "
-            "called EMG or AccX, or name the amplifier's marker with --set trigger=NAME."
+            "Nothing can tell when a movement begins: key presses need a window.",
+            Remedy(
+                "Show one, record a channel called EMG or AccX, or name the amplifier's marker "
+                "with {}.",
+                Setting("trigger", "NAME"),
+            ),
         )
     if chosen in (BY_KEY, BY_TRIGGER):
         return list(sources), chosen

@@ -11,7 +11,7 @@ from calibration.training.stopping import Look, take_look
 from drivers.errors import UserError
 
 
-def look_at(decoder: str, recording: Path, earlier: Sequence[Look]) -> Look | str | None:
+def look_at(decoder: str, recording: Path, earlier: Sequence[Look]) -> Look | UserError | None:
     """The look, or why none is possible yet, or None if no trial was added."""
     # A growing file is always cut short. Training gives the warnings that still hold at the end.
     logging.disable(logging.WARNING)
@@ -21,6 +21,6 @@ def look_at(decoder: str, recording: Path, earlier: Sequence[Look]) -> Look | st
             (run,) = job.load()
             return take_look(decoder, run, job.settings()["decoder"], earlier)
     except UserError as error:
-        return str(error)
+        return error
     finally:
         logging.disable(logging.NOTSET)

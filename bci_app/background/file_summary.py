@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bci_app.notices import forward_notices
+from bci_app.notices import Notice, forward_notices
 from drivers.channels.description import roles_of
 from drivers.files.known_markers import PHYSIONET_HINT, looks_like_physionet, suggested_map
 
@@ -26,7 +26,7 @@ class FileSummary:
     amplitude_uv: float | None = None  # of the first file's EEG; it shows a wrong unit
     markers: Counter[str] = field(default_factory=Counter)
     suggested: dict[str, str] = field(default_factory=dict)  # a map that suits every file
-    notices: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
 
 
 def summarise(paths: Sequence[Path], rate_hz: float | None, unit: str | None) -> FileSummary:
@@ -35,7 +35,7 @@ def summarise(paths: Sequence[Path], rate_hz: float | None, unit: str | None) ->
 
     summary = FileSummary()
     meanings: dict[str, set[str]] = {}
-    stop = forward_notices(lambda _, text: summary.notices.append(text), logging.INFO)
+    stop = forward_notices(summary.notices.append, logging.INFO)
     try:
         for path in paths:
             recording = read_recording(path, FileSettings(rate_hz=rate_hz, unit=unit))

@@ -13,7 +13,7 @@ from typing import Any, Generic, TypeVar
 
 from bci_app.crashes import how_it_ended, watch_for_crashes
 from bci_app.crashes.stopping import interrupt_on_termination
-from bci_app.notices import error_message, forward_notices
+from bci_app.notices import Notice, as_user_error, forward_notices
 from drivers.errors import UserError
 
 Result = TypeVar("Result")
@@ -33,6 +33,10 @@ class CrashError(UserError):
         self.ending = ending
 
 
+def _log_again(notice: Notice) -> None:
+    log.log(notice.level, "%s %s", notice.cause, notice.remedy)
+
+
 def _lower_priority() -> None:
     if sys.platform == "win32":
         this_process = ctypes.c_void_p(-1)
@@ -50,9 +54,6 @@ def _work(
 ) -> None:
     """Sends (kind, content) pairs: any "notice" and "progress", then one "result" or "error"."""
 
-    def send_notice(level: int, text: str) -> None:
-        pipe.send(("notice", (level, text)))
-
     def send_progress(done: float, total: float) -> None:
         pipe.send(("progress", done / total))
 
@@ -61,13 +62,13 @@ def _work(
     watch_for_crashes()
     if gives_way:
         _lower_priority()
-    forward_notices(send_notice, logging.WARNING)
+    forward_notices(lambda notice: pipe.send(("notice", notice)), logging.WARNING)
     options = {"progress": send_progress} if with_progress else {}
     try:
         result = function(*arguments, **options)
         pipe.send(("result", result))
     except Exception as error:
-        pipe.send(("error", error_message(error)))
+        pipe.send(("error", as_user_error(error)))
     except KeyboardInterrupt:
         with suppress(OSError):  # the parent may have gone first
             pipe.send(("error", "The background process was told to end before it had finished."))
@@ -97,7 +98,7 @@ class Worker(Generic[Result]):
         child_end.close()
         self._outcome: tuple[str, Any] | None = None
         self.progress = 0.0
-        self.on_notice: Callable[[int, str], None] = lambda level, text: log.log(level, "%s", text)
+        self.on_notice: Callable[[Notice], None] = _log_again
 
     def done(self, timeout: float | None = 0) -> bool:
         """Whether the work has ended. It also updates `progress`, and passes on its warnings."""
@@ -114,8 +115,7 @@ class Worker(Generic[Result]):
             if kind == "progress":
                 self.progress = content
             elif kind == "notice":
-                level, text = content
-                self.on_notice(level, text)
+                self.on_notice(content)
             else:
                 self._outcome = kind, content
         return self._outcome is not None
@@ -128,7 +128,7 @@ class Worker(Generic[Result]):
         if kind == "crash":
             raise CrashError(content)
         if kind == "error":
-            raise UserError(content)
+            raise content
         return content
 
     def close(self) -> None:

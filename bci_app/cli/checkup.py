@@ -1,6 +1,5 @@
 """Whether this computer is ready for a session: each finding with its cure."""
 
-import re
 import shutil
 from collections.abc import Callable
 from contextlib import closing
@@ -41,7 +40,7 @@ def check_lsl() -> Finding:
 def _try_window(subject: str, start: Callable[..., Any], *arguments: Any) -> tuple[Finding, Any]:
     """Calls `start` in another process, where a crash is a finding. Also gives its result."""
     with closing(Worker(start, *arguments, gives_way=False)) as worker:
-        worker.on_notice = lambda level, text: None  # the findings say the same
+        worker.on_notice = lambda notice: None  # the findings say the same
         if not worker.done(_PATIENCE_S):
             return Finding(subject, "failed", "Its window hangs as it opens.", REINSTALL), None
         try:
@@ -56,8 +55,7 @@ def _try_window(subject: str, start: Callable[..., Any], *arguments: Any) -> tup
 def check_screen(monitor: int = 1) -> list[Finding]:
     """Opens the console, and then the participant's window, each for a moment."""
     if problem := system.window_problem():
-        found, cure = re.split(r"\.\n" if "\n" in problem else r"\. ", problem, maxsplit=1)
-        return [Finding("display", "failed", f"{found}.", cure)]
+        return [Finding("display", "failed", *problem)]
     console, _ = _try_window("console", trial_start.start_console)
     participant, shown = _try_window("participant", trial_start.start_participant_window, monitor)
     if shown is None:
@@ -119,7 +117,7 @@ def check_disk(root: Path) -> Finding:
     try:
         check_writable(absolute)
     except UserError as error:
-        found = str(error).removesuffix(" Choose another.")
+        found = error.cause.removesuffix(" Choose another.")
         return Finding("disk", "failed", found, "Choose another --root.")
     folder = next(path for path in (absolute, *absolute.parents) if path.exists())
     free_gb = shutil.disk_usage(folder).free / 1e9

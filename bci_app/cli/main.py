@@ -28,7 +28,7 @@ from bci_app.cli.terminal import notices_on_terminal
 from bci_app.crashes import watch_for_crashes
 from bci_app.crashes.stopping import interrupt_on_termination
 from bci_app.gui.application import application
-from bci_app.notices import error_message
+from bci_app.notices import as_user_error
 from bci_app.release import VERSION
 from drivers.errors import UserError
 
@@ -57,7 +57,7 @@ def _in_words(error: Exception) -> str:
     if isinstance(error, click.UsageError):
         command = error.ctx.command_path if error.ctx else "bci"
         return f"{error.format_message()} See: {command} --help"
-    return error_message(error)
+    return str(as_user_error(error))
 
 
 @click.group(

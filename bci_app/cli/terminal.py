@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 
 import click
 
-from bci_app.notices import forward_notices
+from bci_app.notices import Notice, forward_notices
 
 _waiting: queue.Queue[str | None] = queue.Queue()
 
@@ -32,8 +32,8 @@ def _print_notices() -> None:
 def notices_on_terminal(level: int) -> Iterator[None]:
     """Prints log messages from `level` up on standard error. All are out when the block ends."""
 
-    def tell(level: int, text: str) -> None:
-        _waiting.put(f"Warning: {text}" if level >= logging.WARNING else text)
+    def tell(notice: Notice) -> None:
+        _waiting.put(f"Warning: {notice}" if notice.level >= logging.WARNING else str(notice))
 
     printer = threading.Thread(target=_print_notices, name="terminal", daemon=True)
     printer.start()

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 def application() -> Any:
     """Starts Qt, once. Call it before importing anything else that uses Qt."""
     if problem := window_problem():
-        raise UserError(problem)
+        raise UserError(" ".join(problem))
     from PyQt5.QtCore import Qt
     from PyQt5.QtWidgets import QApplication
 

@@ -84,13 +84,16 @@ def has_fractional_scale() -> bool:
     return scale > 1 and abs(scale - round(scale)) > _NEARLY_WHOLE
 
 
-def window_problem() -> str | None:
-    """Why no window can open, with the cure; None if one can."""
+def window_problem() -> tuple[str, str] | None:
+    """Why no window can open, and the cure; None if one can."""
     if missing := missing_packages():
         command = f"sudo apt-get install -y {' '.join(missing)}"
-        return f"Qt lacks system libraries. On Debian or Ubuntu: {command}"
+        return "Qt lacks system libraries.", f"On Debian or Ubuntu: {command}"
     if not has_display():
-        return "There is no display to open a window on. Use a desktop, or add --headless to a run."
+        return (
+            "There is no display to open a window on.",
+            "Use a desktop, or add --headless to a run.",
+        )
     if sys.platform != "linux":
         return None
     trial = _trial()
@@ -98,10 +101,10 @@ def window_problem() -> str | None:
         return None
     if "could not connect to display" in trial.stderr:
         display = os.environ.get("DISPLAY", "")
-        return f"Qt cannot use the display {display}. Check DISPLAY, or add --headless to a run."
+        return f"Qt cannot use the display {display}.", "Check DISPLAY, or add --headless to a run."
     said = trial.stderr.strip().splitlines() or [f"exit code {trial.returncode}"]
     cause = said[-1] if said[0].startswith("Traceback") else said[0]
-    return f"Qt does not start ({cause.rstrip('.')}).\n{REINSTALL}"
+    return f"Qt does not start ({cause.rstrip('.')}).", REINSTALL
 
 
 if __name__ == "__main__":

@@ -89,8 +89,5 @@ def decode(
             while not loop.finished and clock.now() < deadline:
                 loop.wait(min(_WATCHDOG_INTERVAL_S, deadline - clock.now()))
                 loop.watch()
-    if loop.failure:
-        kept = f"\nWhat was recorded is kept in {loop.recording}."
-        is_kept = loop.recording and loop.recording.exists()
-        raise UserError(loop.failure + (kept if is_kept else ""))
+    loop.raise_failure()
     return counts, loop.signal_log, loop.recording

@@ -227,7 +227,7 @@ class Loop:
     # How the run is going.
 
     @property
-    def failure(self) -> str | None:
+    def failure(self) -> UserError | None:
         """Which stage has failed and why, if one has."""
         return self._stages.failure
 
@@ -235,6 +235,13 @@ class Loop:
     def recording(self) -> Path | None:
         """Where the recording is by now: it may be moved or removed during a run."""
         return self._recorder.place.path if self._recorder else None
+
+    def raise_failure(self) -> None:
+        """Raises it, if there is one, with where the recording is."""
+        if self.failure:
+            is_kept = self.recording and self.recording.exists()
+            kept = f" What was recorded is kept in {self.recording}." if is_kept else ""
+            raise UserError(self.failure.cause + kept, self.failure.remedy)
 
     @property
     def n_samples(self) -> int:
@@ -265,7 +272,9 @@ class Loop:
         reason = self._watchdog.reason_to_wait()
         is_unattended = self._scripted and isinstance(self.clock, VirtualClock)
         if is_unattended and self._watchdog.waited_s > _LONGEST_VIRTUAL_WAIT_S:
-            self._stages.failure = f"Nothing could be decoded for {_LONGEST_VIRTUAL_WAIT_S:g} s."
+            self._stages.failure = UserError(
+                f"Nothing could be decoded for {_LONGEST_VIRTUAL_WAIT_S:g} s."
+            )
         return "no_signal" if self.primary.time_is_in_doubt else reason
 
     def mark(self, event: Event) -> None:

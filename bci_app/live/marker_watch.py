@@ -6,12 +6,17 @@ from collections.abc import Sequence
 from calibration.decoder import Decoder
 from drivers.errors import listed
 from drivers.markers import Marker
+from drivers.remedies import Option, Remedy, Setting
 from drivers.source import Source
 
 log = logging.getLogger(__name__)
 
 _PATIENCE_S = 5.0
 _MAX_LISTED = 8
+_RENAME = Remedy("Rename them with {}.", Option("map"))
+_NAME_STREAM = Remedy(
+    "To take an LSL stream that was passed over, use {}.", Setting("markers", "NAME")
+)
 
 
 class MarkerWatch:
@@ -69,13 +74,13 @@ class MarkerWatch:
             return
         self._told = trouble
         self._due = now + _PATIENCE_S
-        log.log(self._level, "%s", self._notice())
+        log.log(self._level, "%s %s", self._notice(), _RENAME if self._others else _NAME_STREAM)
 
     def _notice(self) -> str:
         wanted = " or ".join(f"{kind}/…" for kind in self._kinds)
         needed = f"No marker like {wanted}" if wanted else "No marker"
         sentences = [f"{needed} has come yet, so {self._consequence}."]
         if self._others:
-            sentences.append(f"There are only {listed(self._others)}; rename them with --map.")
+            sentences.append(f"There are only {listed(self._others)}.")
         sentences += [source.marker_origins() for source in self._sources]
         return " ".join(filter(None, dict.fromkeys(sentences)))

@@ -25,6 +25,7 @@ from bci_app.study.protocol_file import Protocol, Step, examples, load_protocol,
 from calibration.decoders.built_in_models import BUILT_IN
 from calibration.training.pipeline import Job
 from drivers.errors import UserError
+from drivers.remedies import Option, Remedy
 from drivers.settings import settings_by_section
 
 __all__ = ["Progress", "Protocol", "Step", "examples", "load_protocol"]
@@ -144,7 +145,7 @@ class Progress:
                 if self.protocol.steps[index].paradigm:
                     self.protocol.steps[index].texts()
             except UserError as error:
-                raise UserError(f"Step {index + 1}: {error}") from None
+                raise error.within(f"Step {index + 1}:") from None
 
     def impossible_without(self, index: int) -> list[int]:
         """The later steps that could not be done if this one were skipped."""
@@ -233,9 +234,15 @@ class Progress:
         self._check_texts()
         if not go_on_if_unfit and (unfit := self.unfit_training()) is not None:
             raise UserError(
-                f"The protocol stops, as the model of step {unfit + 1} is not fit for feedback.\n"
-                "Mend the cause and begin anew with another --session, or use the model all the "
-                f"same with --session {self.session} --go-on-if-unfit"
+                f"The protocol stops, as the model of step {unfit + 1} is not fit for feedback.",
+                Remedy(
+                    "Mend the cause and begin anew with another {}, or use the model all the "
+                    "same with {} {} {}",
+                    Option("session"),
+                    Option("session"),
+                    self.session,
+                    Option("go-on-if-unfit"),
+                ),
             )
         step = self.protocol.steps[index]
         work = self._training(step, base) if step.decoder else self._run(step, index, base)

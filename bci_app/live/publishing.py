@@ -10,6 +10,7 @@ from calibration.model import Model
 from drivers import liblsl
 from drivers.devices.lsl_out import number_outlet, text_outlet
 from drivers.markers import Event
+from drivers.remedies import Command, Remedy
 from paradigms.stage.player import Player
 
 log = logging.getLogger(__name__)
@@ -64,9 +65,8 @@ class DecisionOutlet:
 def publish_run(stack: ExitStack, loop: Loop, player: Player, model: Model | None) -> None:
     """Sends the markers, and the decisions while the participant is at the task."""
     if problem := liblsl.load_problem():
-        log.warning(
-            "Nothing is published on LSL, as liblsl does not load: %s See: bci doctor", problem
-        )
+        remedy = Remedy("See: {}", Command("doctor"))
+        log.warning("Nothing is published on LSL, as liblsl does not load: %s %s", problem, remedy)
         return
     rig = rig_name(loop.primary.source.info.name)
     player.on_marker = stack.enter_context(closing(MarkerOutlet(rig))).send

@@ -14,6 +14,7 @@ from calibration.decoders.built_in_models import model_before_source
 from calibration.model import Model
 from drivers.devices import device_of
 from drivers.errors import UserError
+from drivers.remedies import Command, Option, Remedy
 from drivers.settings import settings_by_section
 from paradigms import PARADIGMS
 
@@ -56,21 +57,24 @@ class RunRequest:
             return CheckedRequest(None, settings_by_section(self.values, schemas), {})
 
         if paradigm.feedback is None:
-            raise UserError(f"{self.paradigm} takes no model. Leave out --model.")
+            raise UserError(
+                f"{self.paradigm} takes no model.", Remedy("Leave out {}.", Option("model"))
+            )
         model = model_before_source(self.model)
         decoder = DECODERS[model.decoder]
         if paradigm.needs not in decoder.kinds:
             raise UserError(
                 f"{self.paradigm} runs on {paradigm.needs} decisions, which a {model.decoder} "
-                f"model does not make. Train one with: bci train {paradigm.decoder}"
+                "model does not make.",
+                Remedy("Train one with: {}", Command("train", paradigm.decoder)),
             )
         model, settings, adjustments = settings_with_model(model, self.values, schemas)
         if paradigm.tuning:
             model = decoder.adjusted(model, paradigm.tuning(settings["paradigm"]))
         if not self.other_persons_model and (whose := self.whose_model()):
+            sentence = "To give it to participant {} all the same, add {}."
             raise UserError(
-                f"{whose} To give it to participant {self.participant} all the same, "
-                "add --other-persons-model."
+                whose, Remedy(sentence, self.participant, Option("other-persons-model"))
             )
         return CheckedRequest(model, settings, adjustments)
 
@@ -95,6 +99,10 @@ class RunRequest:
         """Refuses to show a person flicker that nobody has confirmed to be safe."""
         if self.has_person and not self.is_flicker_confirmed:
             raise UserError(
-                "The screen would flicker, which can cause a seizure. Ask participant "
-                f"{self.participant} about epilepsy, and if it is safe, add --flicker-is-safe."
+                "The screen would flicker, which can cause a seizure.",
+                Remedy(
+                    "Ask participant {} about epilepsy, and if it is safe, add {}.",
+                    self.participant,
+                    Option("flicker-is-safe"),
+                ),
             )

@@ -244,9 +244,7 @@ class ParadigmRun:
             folder.finish(result, as_lab_file(self.context.texts.locale, self.context.texts.used))
         finally:
             # If the result cannot be written either, as on a full disk, name the first cause.
-            if self.loop.failure:
-                kept = f"\nWhat was recorded is kept in {folder.path}."
-                raise UserError(self.loop.failure + (kept if folder.recording.exists() else ""))
+            self.loop.raise_failure()
         return RunResult(folder.path, result, self.loop.signal_log.standing)
 
     def _end(self) -> None:
@@ -281,7 +279,7 @@ class ParadigmRun:
         if findings.marker_delay_s is not None:
             display_delay.store(self._setup, findings.marker_delay_s)
         return {
-            "ending": self.loop.failure or self.player.ending,
+            "ending": str(self.loop.failure or self.player.ending),
             "summary": findings.summary,
             "simulated": self._description["simulated"],
             "results": findings.results,

@@ -22,7 +22,7 @@ from bci_app.crashes import watch_for_crashes
 from bci_app.crashes.stopping import interrupt_on_termination, when_terminal_closes
 from bci_app.live.queues import drain
 from bci_app.live.relayed_keys import RelayedKeys
-from bci_app.notices import Notice, error_message, forward_whole_notices
+from bci_app.notices import Notice, as_user_error, forward_notices
 from calibration.decisions import Decision
 from calibration.quality.events import QualityEvent
 from drivers.errors import UserError
@@ -96,7 +96,7 @@ class Ended:
 
     order: Watch | Perform
     result: "RunResult | None" = None
-    error: str | None = None
+    error: UserError | None = None
 
 
 @dataclass(frozen=True)
@@ -128,7 +128,7 @@ class _Server:
         # The console sends "stop" then too, and an interrupt could hit the closing of the run.
         # On a thread, as the interrupted one may hold the locks that it takes.
         when_terminal_closes(lambda: threading.Thread(target=self._quit).start())
-        forward_whole_notices(self._outbox.append)
+        forward_notices(self._outbox.append)
         for work in (self._listen, self._report):
             threading.Thread(target=work, daemon=True).start()
         # A slow import, best done while nobody is waiting for a run to start.
@@ -140,7 +140,7 @@ class _Server:
                 self._outbox.append(Ended(order, result))
             except Exception as error:
                 self._outbox.append(Notice(logging.DEBUG, traceback.format_exc()))
-                self._outbox.append(Ended(order, error=error_message(error)))
+                self._outbox.append(Ended(order, error=as_user_error(error)))
 
     def _quit(self) -> None:
         self._handle(("stop",))
@@ -180,7 +180,7 @@ class _Server:
                 break
             loop.watch()
         if loop.failure:
-            raise UserError(loop.failure)
+            raise loop.failure
 
     def _perform(self, order: Perform, stack: ExitStack) -> "RunResult | None":
         from bci_app.live.run import ParadigmRun
@@ -202,7 +202,7 @@ class _Server:
                 try:
                     self._handle(self._pipe.recv())
                 except UserError as error:
-                    self._outbox.append(Notice(logging.ERROR, str(error)))
+                    self._outbox.append(Notice(logging.ERROR, error.cause, error.remedy))
         self._orders.put(None)  # the console has gone: end once the current order is done
 
     def _handle(self, command: Any) -> None:

@@ -14,6 +14,7 @@ from bci_app.release import VERSION, decoding_code
 from drivers.clock import Clock, LslClock, VirtualClock
 from drivers.devices import device_of, open_source
 from drivers.errors import UserError, listed
+from drivers.remedies import Command, Option, Remedy
 from drivers.settings import Settings
 from drivers.source import Source
 
@@ -32,7 +33,9 @@ def source_schemas(specs: Sequence[str]) -> dict[str, type[Settings]]:
 def clock_for(specs: Sequence[str], unpaced: bool) -> Clock:
     for spec in specs:
         if unpaced and not device_of(spec).virtual_time:
-            raise UserError(f"{spec} runs in real time only. Leave out --unpaced.")
+            raise UserError(
+                f"{spec} runs in real time only.", Remedy("Leave out {}.", Option("unpaced"))
+            )
     return VirtualClock() if unpaced else LslClock()
 
 
@@ -50,11 +53,12 @@ def open_sources(
             source.info = replace(source.info, name=f"{name}-{index + 1}")
         sources.append(source)
     if sources and not {"eeg", "nirs"} & set(sources[0].info.types):
+        sentence = "Choose another stream (see: {}), or name its electrodes with {}."
         log.warning(
-            '"%s" has no EEG channel, only %s, so no decoder can learn from it or run on it. '
-            "Choose another stream (see: bci devices), or name its electrodes with --montage.",
+            '"%s" has no EEG channel, only %s, so no decoder can learn from it or run on it. %s',
             sources[0].info.name,
             listed(sources[0].info.channels),
+            Remedy(sentence, Command("devices"), Option("montage")),
         )
     return sources
 

@@ -25,7 +25,7 @@ class Stages:
 
     def __init__(self) -> None:
         self._running: list[_Stage] = []
-        self.failure: str | None = None  # the first, in words for the experimenter
+        self.failure: UserError | None = None  # the first, in words for the experimenter
 
     def start(
         self, name: str, work: Callable[[threading.Event], None], must_finish: bool = False
@@ -47,9 +47,10 @@ class Stages:
             work()
         except Exception as error:
             log.debug("%s failed", name, exc_info=True)
-            reason = error if isinstance(error, UserError | OSError) else repr(error)
             if self.failure is None:
-                self.failure = f"{name} failed: {reason}"
+                reason = str(error) if isinstance(error, OSError) else repr(error)
+                found = error if isinstance(error, UserError) else UserError(reason)
+                self.failure = found.within(f"{name} failed:")
 
     def stop(self, wake: Callable[[], None]) -> None:
         """Stops them one by one, in the order of their start. `wake` rouses a stage that sleeps."""

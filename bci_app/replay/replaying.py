@@ -26,6 +26,7 @@ from drivers.clock import LslClock
 from drivers.errors import UserError
 from drivers.files.recording import Recording
 from drivers.markers import Event
+from drivers.remedies import Option, Remedy
 from drivers.settings import validated
 from paradigms import PARADIGMS
 from paradigms.stage.player import Player
@@ -140,7 +141,10 @@ def display_for(recording: Recording, model: Model) -> Paradigm:
         if paradigm.replay is not None and paradigm.needs in decoder.kinds
     ]
     if not able:
-        raise UserError(f"The decisions of {model.decoder} have no display. Leave out --show.")
+        raise UserError(
+            f"The decisions of {model.decoder} have no display.",
+            Remedy("Leave out {}.", Option("show")),
+        )
     kinds = {event.marker.kind for event in recording.events}
     return next((paradigm for paradigm in able if paradigm.follows in kinds), able[0])
 

@@ -13,7 +13,7 @@ from matplotlib import rc_context
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from bci_app.notices import error_message
+from bci_app.notices import as_user_error
 
 log = logging.getLogger(__name__)
 
@@ -64,7 +64,7 @@ class Page:
             yield
         except Exception as error:
             log.debug("The section %s failed.", heading, exc_info=True)
-            self.text(f"Not shown. {error_message(error)}")
+            self.text(f"Not shown. {as_user_error(error)}")
 
     def verdict(self, first: str, *more: str) -> None:
         self._blocks.append({"kind": "verdict", "text": first, "more": more})

@@ -35,6 +35,7 @@ from drivers.disk.atomic import check_not_input, check_output, write_whole
 from drivers.errors import UserError, listed
 from drivers.files.reading import is_folder_of_recordings, recordings_in
 from drivers.flicker_markers import CODES, FREQUENCIES
+from drivers.remedies import NO_REMEDY
 
 __all__ = ["SECTIONS", "patterns_png", "write_report"]
 
@@ -101,7 +102,11 @@ def _write_warnings(page: Page, reported: ReportedRecording) -> None:
 SECTIONS = [
     Section("Warnings", warnings_of, _write_warnings),
     Section("Free text", lambda r: r.holds_free_text, writing.write_free_text),
-    Section("Why there is no score", lambda r: " --" in r.failure, lambda p, r: p.text(r.failure)),
+    Section(
+        "Why there is no score",
+        lambda r: r.failure is not None and r.failure.remedy is not NO_REMEDY,
+        lambda p, r: p.text(str(r.failure)),
+    ),
     Section("Accuracy", lambda r: r.decoded, accuracy.write_accuracy),
     Section("During the run", _has_own_results, accuracy.write_live),
     Section("Trials", lambda r: r.decoded and r.decoded.trials, accuracy.write_trials),

@@ -26,6 +26,7 @@ from drivers.errors import UserError, listed
 from drivers.files.reading import read_recording
 from drivers.files.recording import FileSettings
 from drivers.flicker_markers import CODES, FREQUENCIES
+from drivers.remedies import Option, Remedy
 from drivers.settings import settings_by_section
 from paradigms import PARADIGMS
 
@@ -69,7 +70,8 @@ class ReportedRecording:
         self.model_name = model_name
         self.path = path
         self.model = model
-        self.failure = ""  # why there are no decisions, once `decoded` has been asked for
+        # Why there are no decisions, once `decoded` has been asked for.
+        self.failure: UserError | None = None
         self.result: dict[str, Any] = {}  # a study run's result.json
         self.is_study_run = path.name == study_folder.RECORDING
         self._marker_map = marker_map
@@ -95,7 +97,7 @@ class ReportedRecording:
         is_relabelled = with_free_text and bool(marker_map)
         is_all_free = is_free_run or free_text.is_all_free_text(self.recording)
         if is_all_free and not is_relabelled:
-            self.failure = "It was written freely, so nobody knows what was meant."
+            self.failure = UserError("It was written freely, so nobody knows what was meant.")
         if self.hides_text:
             self.recording = free_text.without_text(self.recording)
             self.result = free_text.result_without_text(self.result)
@@ -124,9 +126,9 @@ class ReportedRecording:
             decoded = self._replayed(self.model) if self.model else self._cross_validated()
         except UserError as error:
             # Cross-validation reads the file itself, and its errors may list the markers.
-            self.failure = str(error)
+            self.failure = error
             if self.hides_text:
-                self.failure = "Its selections with a known target do not suffice."
+                self.failure = UserError("Its selections with a known target do not suffice.")
             return None
         return decoded._replace(hides_text=self.hides_text)
 
@@ -152,14 +154,14 @@ class ReportedRecording:
             try:
                 self.model = load_model(path)
             except UserError as error:
-                self.failure = str(error)
+                self.failure = error
 
     def _replayed(self, model: Model) -> Decoded:
         task = DECODERS[model.decoder].task
         if not task.labelled(self.recording):
             raise UserError(
-                f"No marker like {task.example} says what was meant. "
-                "Markers can be renamed with --map."
+                f"No marker like {task.example} says what was meant.",
+                Remedy("Markers can be renamed with {}.", Option("map")),
             )
         model = as_in_run(model, self.recording)
         outcomes = [Outcome(self.recording, model, decisions_of(self.recording, model))]
@@ -189,6 +191,6 @@ class ReportedRecording:
                 return decoder
         markers = listed(self.recording.marker_counts()) or "none"
         raise UserError(
-            f"No decoder finds labels among the markers ({markers}). "
-            "Rename them as in --map T1=cue/left."
+            f"No decoder finds labels among the markers ({markers}).",
+            Remedy("Rename them as in {}.", Option("map", "T1=cue/left")),
         )

@@ -1,11 +1,10 @@
 """What stands at the top of a recording's page: the verdict, the model and the warnings."""
 
-from bci_app.notices import error_message
+from bci_app.notices import as_user_error
 from bci_app.replay.cautions import release_caution
 from bci_app.reports.page import simulated_tag
 from bci_app.reports.reported import ReportedRecording
 from bci_app.reports.sections.artifacts import controlled
-from calibration.scoring.verdicts import without_options
 from drivers.errors import listed
 
 _NOTABLE_LATE_SHARE = 0.01  # of the frames
@@ -19,11 +18,11 @@ def verdict_lines(reported: ReportedRecording) -> list[str]:
         decoded = reported.decoded
     except Exception as error:  # the signal's sections are worth having without a score
         reported.decoded = decoded = None
-        reported.failure = error_message(error)
+        reported.failure = as_user_error(error)
     if decoded:
         lines = [decoded.score.verdict, f"{decoded.how}{tag}: {decoded.score.summary}."]
     else:
-        lines = [f"Not scored. {without_options(reported.failure)}"]
+        lines = [f"Not scored. {reported.failure.cause if reported.failure else ''}"]
     if reported.shows_own_results and (summary := reported.result.get("summary")):
         lines.append(f"The run{tag}: {summary}.")
     if reported.model:

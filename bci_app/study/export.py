@@ -15,7 +15,7 @@ from pathlib import Path
 import mne
 from mne_bids import BIDSPath, make_dataset_description, update_sidecar_json, write_raw_bids
 
-from bci_app.notices import error_message
+from bci_app.notices import as_user_error
 from bci_app.release import VERSION
 from bci_app.study import study_folder
 from bci_app.study.catalogue import RunEntry, runs_in
@@ -25,6 +25,7 @@ from drivers.disk.atomic import check_path
 from drivers.errors import UserError
 from drivers.files.reading import read_recording
 from drivers.files.recording import Recording
+from drivers.remedies import Option, Remedy
 
 log = logging.getLogger(__name__)
 
@@ -83,7 +84,10 @@ def _check_output(output: Path, overwrite: bool) -> None:
             "Choose a new folder."
         )
     if not overwrite:
-        raise UserError(f"{output} exists already. Choose another name, or add --overwrite.")
+        raise UserError(
+            f"{output} exists already. Choose another name.",
+            Remedy("To replace it, add {}.", Option("overwrite")),
+        )
 
 
 def _write_signal(raw: mne.io.RawArray, path: BIDSPath, description: str) -> None:
@@ -158,7 +162,7 @@ def _write_runs(
             raws = _signals(entry, recording)
             n_free += is_free
         except (UserError, OSError, ValueError, TypeError) as error:
-            log.warning("%s is skipped. %s", entry.folder, error_message(error))
+            log.warning("%s is skipped. %s", entry.folder, as_user_error(error))
             continue
         task = tasks[entry.paradigm]
         if recording.run.get("model"):
@@ -238,7 +242,7 @@ def export_bids(
             n_runs, n_free = _write_runs(entries, draft, progress, with_free_text)
             if not n_runs and n_free and not with_free_text:
                 raise UserError(
-                    f"All that {root} has to export is freely written text. {HOW_TO_INCLUDE}"
+                    f"All that {root} has to export is freely written text.", HOW_TO_INCLUDE
                 )
             if not n_runs:
                 raise UserError(f"No run in {root} can be exported.")

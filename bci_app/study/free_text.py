@@ -11,12 +11,13 @@ from typing import TYPE_CHECKING, Any
 from drivers.errors import UserError
 from drivers.flicker_markers import STIMULUS_KINDS
 from drivers.markers import END, LOSS_KINDS, UNKNOWN, VOIDING_KINDS, Event, Marker, renamed
+from drivers.remedies import Option, Remedy
 
 if TYPE_CHECKING:
     from drivers.files.recording import Recording
 
 WITHHELD = "withheld"  # the kind of a marker that has lost its value: `withheld/flash`
-HOW_TO_INCLUDE = "To include it, add --with-free-text."
+HOW_TO_INCLUDE = Remedy("To include it, use {}.", Option("with-free-text"))
 
 _FREE_TARGET = Marker("target", UNKNOWN)
 _SELECTING_KINDS = ("flash", *STIMULUS_KINDS)
@@ -103,7 +104,7 @@ def check_map(recording: "Recording", marker_map: Mapping[str, str]) -> None:
     free = next((event for event in recording.events if event.marker == _FREE_TARGET), None)
     if free and renamed(free, marker_map).marker != _FREE_TARGET and holds_free_text(recording):
         raise UserError(
-            f"--map renames {_FREE_TARGET}, which marks freely written text. {HOW_TO_INCLUDE}"
+            f"The map renames {_FREE_TARGET}, which marks freely written text.", HOW_TO_INCLUDE
         )
 
 

@@ -234,7 +234,7 @@ def parse_protocol(content: Mapping[str, Any], path: Path | None = None) -> Prot
             if table.id:
                 ids[table.id] = index
     except UserError as error:
-        raise UserError(f"{where}: {error}") from None
+        raise error.within(f"{where}:") from None
     return Protocol(file.name or (path.stem if path else ""), file.description, tuple(steps))
 
 

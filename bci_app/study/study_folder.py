@@ -11,6 +11,7 @@ from drivers.disk.atomic import check_path, write_whole
 from drivers.disk.names import other_spelling, windows_fault
 from drivers.disk.text import read_text
 from drivers.errors import UserError, listed
+from drivers.remedies import Option, Remedy
 
 FORMAT = 1
 RECORDING = "recording.xdf"
@@ -124,5 +125,6 @@ def new_run_folder(session: Path, paradigm: str) -> Path:
             return folder
     except OSError as error:
         raise UserError(
-            f"No run can be recorded in {session}: {error.strerror}. Choose another --root."
+            f"No run can be recorded in {session}: {error.strerror}.",
+            Remedy("Choose another {}.", Option("root")),
         ) from None

@@ -21,6 +21,7 @@ from calibration.dsp.spatial import component_power, covariances, online_csp
 from calibration.run import Run
 from drivers.channels.sites import positions
 from drivers.errors import UserError, listed
+from drivers.remedies import Remedy, Setting
 from drivers.streams import Array
 
 _N_HALVINGS = 10
@@ -110,9 +111,8 @@ def _persons(people: Mapping[str, Sequence[Run]], settings: ChannelChoiceSetting
         except UserError as error:
             if len(people) == 1:
                 raise
-            raise UserError(
-                f"{name}: {error} If all files are one person's, use --set people=one."
-            ) from error
+            remedy = Remedy("If all files are one person's, use {}.", Setting("people", "one"))
+            raise UserError(f"{name}: {error.cause}", remedy) from error
         if persons[-1].classes != persons[0].classes:
             raise UserError(
                 f"{name} has the cues {listed(persons[-1].classes)}, and {next(iter(people))} has "

@@ -14,7 +14,7 @@ from calibration.dsp.filters import band_pass
 from calibration.quality.ica import Blinks, find_blinks
 from calibration.run import Run
 from drivers.errors import UserError
-from drivers.shell import for_shell
+from drivers.remedies import Remedy, Setting
 from drivers.streams import Array
 
 _BEFORE_S = 0.2
@@ -110,15 +110,16 @@ def _without_artifacts(epochs: LabelledEpochs, column: int, reject_uv: float) ->
     median_ranges_uv = np.median(ranges_uv, axis=0)
     if median_ranges_uv[column] < _FLAT_RANGE_UV:
         raise UserError(
-            f"{epochs.channels[column]} is flat. Choose another with --set channel=NAME."
+            f"{epochs.channels[column]} is flat.",
+            Remedy("Choose another with {}.", Setting("channel", "NAME")),
         )
     is_clean = ranges_uv.max(axis=1) <= reject_uv
     clean_labels = epochs.labels[is_clean]
     if min(clean_labels.sum(), (~clean_labels).sum()) < MIN_EPOCHS_PER_CLASS:
         noisiest = epochs.channels[int(median_ranges_uv.argmax())]
         raise UserError(
-            f"Too few epochs stay within {reject_uv:g} µV. "
-            f"Raise reject_uv, or try --set exclude={for_shell(noisiest)}."
+            f"Too few epochs stay within {reject_uv:g} µV.",
+            Remedy("Raise reject_uv, or try {}.", Setting("exclude", noisiest)),
         )
     return epochs.only(is_clean)
 

@@ -61,7 +61,7 @@ def load_model(path: Path | str) -> Model:
         if DECODERS.is_built_in(model.decoder):
             start_runner(model)
     except DamagedModelError as error:
-        raise UserError(f"{path} is damaged ({error.args[0]}). Train it again.") from error
+        raise UserError(f"{path} is damaged ({error.fault}). Train it again.") from error
     return model
 
 

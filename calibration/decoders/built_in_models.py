@@ -12,6 +12,7 @@ from calibration.run import Run
 from drivers.channels.labels import label_key
 from drivers.channels.montages import montage_channels
 from drivers.errors import UserError
+from drivers.remedies import Option, Remedy
 from drivers.streams import StreamInfo
 
 log = logging.getLogger(__name__)
@@ -33,7 +34,9 @@ def starting_model(
     """A model for this stream's EEG that knows nothing of the participant."""
     decoder = DECODERS[name]
     if not isinstance(decoder, SelfStartingDecoder):
-        raise UserError(f"{name} cannot start untrained. Give a model with --model.")
+        raise UserError(
+            f"{name} cannot start untrained.", Remedy("Give a model with {}.", Option("model"))
+        )
     model = decoder.start(_good_channels(info, bad_channels), info.rate, classes)
     return replace(model, decoder=name, settings=decoder.settings().model_dump(mode="json"))
 

@@ -162,7 +162,7 @@ def why_trials_are_missing(runs: Sequence[Run], settings: DecoderSettings, n_rej
             f" The largest swings are on {runs[0].channels[worst]}:"
             f" over {often[worst]:.0f} µV in one second of ten."
         )
-    return f"{text} Raise the limit, or leave out the worst channels with --set exclude=."
+    return text
 
 
 def _swings(run: Run) -> Array:

@@ -5,6 +5,7 @@ import logging
 import numpy as np
 
 from drivers.errors import UserError
+from drivers.remedies import STATE_UNIT
 from drivers.streams import Array
 
 log = logging.getLogger(__name__)
@@ -72,15 +73,12 @@ class ScaleCheck:
         if self._tries_left or max(ratio, 1 / ratio) <= _SUSPECT_UNIT:
             return
         size = f"{ratio:.0f} times larger" if ratio > 1 else f"{1 / ratio:.0f} times smaller"
-        message = (
-            f'"{self._name}" is {size} than in calibration. '
-            "If its unit is wrong, state it with --set unit=."
-        )
+        message = f'"{self._name}" is {size} than in calibration.'
         if may_be_off:
-            message += " Otherwise, check that the amplifier is on and the cap plugged in."
+            message += " Check that the amplifier is on and the cap plugged in."
         if max(ratio, 1 / ratio) > _WRONG_UNIT:
-            raise UserError(message)
-        log.warning(message)
+            raise UserError(message, STATE_UNIT)
+        log.warning("%s %s", message, STATE_UNIT)
 
     def _ratio(self, samples: Array) -> float:
         return typical_step(samples, self._counts_repeats) / self._calibrated

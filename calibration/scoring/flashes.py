@@ -22,6 +22,7 @@ from drivers.errors import UserError
 from drivers.files.recording import Recording
 from drivers.flicker_markers import NO_SYMBOL
 from drivers.markers import END, UNKNOWN, VOIDING_KINDS, Event
+from drivers.remedies import Option, Remedy
 
 CLASSES = ("nontarget", "target")
 ERROR_CLASSES = ("correct", "error")
@@ -195,12 +196,14 @@ class FlashTask(Task):
         has_flashes = any(event.marker.kind == "flash" for event in recording.events)
         if not any(labels) and classes_of(recording.events) == ERROR_CLASSES:
             raise UserError(
-                f"{name} has no stimulus/error. Calibrate for longer, or rename markers with --map."
+                f"{name} has no stimulus/error.",
+                Remedy("Calibrate for longer, or rename markers with {}.", Option("map")),
             )
         if not any(labels) and (labels or has_flashes):
             raise UserError(
                 f"{name} has no targets: no stimulus/target, and no flash of a symbol that a "
-                "target marker names. Calibrate with a text to copy, or rename markers with --map."
+                "target marker names.",
+                Remedy("Calibrate with a text to copy, or rename markers with {}.", Option("map")),
             )
         return super().prepare(name, recording, settings)
 

@@ -172,7 +172,7 @@ class FlickerTask(Task):
             trials = labelled_trials(recording.events, self.kind)
             shown = [parse_stimulus(trial.stimulus.marker).symbols for trial in trials]
         except UserError as error:
-            raise UserError(f"{name}: {error}") from error
+            raise error.within(f"{name}:") from error
         if not trials:
             raise UserError(self._without_flicker(name, recording))
         for trial, symbols in zip(trials, shown, strict=True):

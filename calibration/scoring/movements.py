@@ -17,6 +17,7 @@ from calibration.task import Outcome, Score, Task
 from drivers.errors import UserError
 from drivers.files.recording import Recording
 from drivers.markers import Event
+from drivers.remedies import Remedy, Setting
 from drivers.streams import Array
 
 log = logging.getLogger(__name__)
@@ -180,9 +181,10 @@ def _warn_of_late_markers(name: str, recording: Recording) -> None:
     if len(leads_s) > len(marked) / 2 and -np.median(leads_s) > _HARMLESS_MARKER_LAG_S:
         log.warning(
             "The markers of %s come %.0f ms after the EMG's onsets, so fewer movements are "
-            "foreseen than it seems. Score against the muscle with --set onsets=emg.",
+            "foreseen than it seems. %s",
             name,
             -1000 * np.median(leads_s),
+            Remedy("Score against the muscle with {}.", Setting("onsets", "emg")),
         )
 
 
@@ -202,9 +204,12 @@ class MovementTask(Task):
         try:
             return super().prepare(name, recording, settings)
         except UserError as error:
-            raise UserError(
-                f"{error}\nOr find onsets with --set onsets=EMG-CHANNEL or onsets=accelerometer."
-            ) from None
+            remedy = Remedy(
+                "{} Or find onsets with {} or onsets=accelerometer.",
+                error.remedy,
+                Setting("onsets", "EMG-CHANNEL"),
+            )
+            raise UserError(error.cause, remedy) from None
 
     def shuffled(self, recording: Recording, rng: np.random.Generator) -> Recording:
         """Onsets have no classes to swap, so they are moved, all by the same random time."""

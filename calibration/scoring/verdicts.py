@@ -1,6 +1,5 @@
 """The verdicts that several tasks give, on whether a model is good enough for feedback."""
 
-import re
 from collections.abc import Iterable
 
 from calibration.task import ArtifactControl
@@ -18,18 +17,6 @@ _MEASURES = {
     "accuracy": ("accuracy", ".0%"),
     "hit_rate": ("hit rate", ".0%"),
 }
-
-
-def without_options(text: str) -> str:
-    """Less each clause that names a command-line option, as a verdict is read in other places."""
-    sentences = []
-    for sentence in re.split(r"(?<=\.)\s+", text):
-        before, option, _ = sentence.partition(" --")
-        if not option:
-            sentences.append(sentence)
-        elif clauses := re.match(r"(.*)[,;:] ", before):
-            sentences.append(f"{clauses[1]}.")
-    return " ".join(sentences)
 
 
 def not_fit(reason: str, advice: str) -> str:

@@ -45,7 +45,7 @@ def _rng(job: Job, index: int) -> np.random.Generator:
 
 def _condense(
     job: Job, indices: list[int], channels: tuple[str, ...], rate: float
-) -> _Person | str:
+) -> _Person | UserError:
     """Reads one person's files. Returns what is wrong with them, if they cannot be used."""
     runs = []
     try:
@@ -54,7 +54,7 @@ def _condense(
             runs.append(load_run(short_name(job.files[index]), recording, channels, rate))
         condensed = _pooling(job).condense(runs, job.settings()["decoder"])
     except UserError as error:
-        return str(error)
+        return error
     covariance = np.mean([channel_covariance(run) for run in runs], axis=0)
     step = np.median([opening_step(run.samples, rate) for run in runs])
     return _Person(condensed, covariance, float(step))
@@ -154,15 +154,16 @@ class Cohort:
         persons = {}
         faults = []
         for name, found in zip(self.people, self._spread(_condense, calls), strict=True):
-            if isinstance(found, str):
-                faults.append(f"{name}: {found}")
+            if isinstance(found, UserError):
+                faults.append(found.within(f"{name}:"))
             else:
                 persons[name] = found
             self._advance()
         if len(faults) > 1:
-            raise UserError(f"{faults[0]} {len(faults) - 1} more cannot be used.")
+            more = f"{len(faults) - 1} more cannot be used."
+            raise UserError(f"{faults[0].cause} {more}", faults[0].remedy)
         if faults:
-            raise UserError(faults[0])
+            raise faults[0]
         return persons
 
     def _file_indices(self, names: Sequence[str]) -> list[int]:

@@ -16,6 +16,7 @@ from calibration.decoder import PeopleSettings
 from drivers.disk.names import folded
 from drivers.errors import UserError
 from drivers.files.recording import Recording
+from drivers.remedies import Remedy, Setting
 
 Spread = Callable[[Callable[..., Any], Sequence[tuple[Any, ...]]], Iterator[Any]]  # like starmap
 
@@ -50,8 +51,11 @@ def by_person(
     if len(people) < 2:
         only = next(iter(people))
         raise UserError(
-            f"This decoder learns from several people, and every recording is of {only}. "
-            "Add other people's; if each file is another person, use --set people=files."
+            f"This decoder learns from several people, and every recording is of {only}.",
+            Remedy(
+                "Add other people's; if each file is another person, use {}.",
+                Setting("people", "files"),
+            ),
         )
     return people
 

@@ -15,7 +15,7 @@ from calibration.decoders import DECODERS
 from calibration.model import Model
 from calibration.run import Run
 from calibration.scoring.blocks import chronological_blocks
-from calibration.scoring.verdicts import control_in_words, without_options
+from calibration.scoring.verdicts import control_in_words
 from calibration.task import ArtifactControl, Outcome, Score
 from calibration.training.artifact_control import controlled_score
 from calibration.training.cohort import Cohort
@@ -138,7 +138,7 @@ def _validation(validate: Callable[[], Evaluation]) -> dict[str, Any]:
     try:
         return validate().as_json()
     except UserError as error:
-        verdict = f"Not fit for feedback: it could not be validated. {without_options(str(error))}"
+        verdict = f"Not fit for feedback: it could not be validated. {error.cause}"
         return {"summary": "not validated", "fit_for_feedback": False, "verdict": verdict}
 
 

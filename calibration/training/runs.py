@@ -12,6 +12,7 @@ from calibration.run import Mark, Run
 from drivers.channels.labels import find_channels, label_key
 from drivers.errors import UserError, listed
 from drivers.files.recording import Recording
+from drivers.remedies import Option, Remedy, Setting
 from drivers.streams import Array
 
 log = logging.getLogger(__name__)
@@ -51,7 +52,8 @@ def common_channels(recordings: Sequence[Recording], settings: DecoderSettings) 
     channels = tuple(dict.fromkeys(name for name in wanted if label_key(name) in everywhere))
     if not channels:
         raise UserError(
-            "The recordings have no EEG channel in common. Name their channels with --montage."
+            "The recordings have no EEG channel in common.",
+            Remedy("Name their channels with {}.", Option("montage")),
         )
     if dropped := [name for name in wanted if name not in channels]:
         log.warning("Not in every recording, and so left out: %s.", listed(dropped))
@@ -96,12 +98,15 @@ def _through_intake(
 def _check_scale(name: str, step_uv: float) -> None:
     if 0 < step_uv < _SMALLEST_STEP_UV:
         raise UserError(
-            f"{name} changes by {step_uv:.1g} µV a sample, too little for EEG. "
-            "State its unit with --set unit=V."
+            f"{name} changes by {step_uv:.1g} µV a sample, too little for EEG.",
+            Remedy("State its unit with {}.", Setting("unit", "V")),
         )
     if step_uv > _LARGEST_STEP_UV:
         log.warning(
-            "%s changes by %.0f µV a sample, which is much for EEG. See --set unit=.", name, step_uv
+            "%s changes by %.0f µV a sample, which is much for EEG. %s",
+            name,
+            step_uv,
+            Remedy("See {}.", Setting("unit")),
         )
 
 

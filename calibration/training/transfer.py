@@ -18,6 +18,7 @@ from calibration.training.runs import common_channels, load_run, lowest_rate
 from calibration.training.validation import Progress, fit_model
 from drivers.errors import UserError, listed
 from drivers.files.recording import Recording
+from drivers.remedies import Option, Remedy
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +30,8 @@ def evaluate_transfer(job: Job, test_files: Sequence[Path], progress: Progress) 
     """
     if job.across_people:
         raise UserError(
-            f"{job.decoder} is always tested on people whom it has not seen. Leave out --test."
+            f"{job.decoder} is always tested on people whom it has not seen.",
+            Remedy("Leave out {}.", Option("test")),
         )
     # Read together, so that a recording that is in both sets is refused.
     both = replace(job, files=[*job.files, *test_files])
@@ -77,7 +79,8 @@ def _shared_classes(
     if len(shared) < 2:
         raise UserError(
             f"The training files have {listed(sorted(trained))} and the test files "
-            f"{listed(sorted(tested))}, but two classes must be in both. Rename them with --map."
+            f"{listed(sorted(tested))}, but two classes must be in both.",
+            Remedy("Rename them with {}.", Option("map")),
         )
     log.warning("Not in both sets, and so left out: %s.", listed(sorted(trained ^ tested)))
     return tuple(sorted(shared))

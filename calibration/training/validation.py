@@ -20,6 +20,7 @@ from calibration.task import Outcome, Task
 from calibration.training.outcomes import outcome_of
 from calibration.training.runs import opening_step
 from drivers.errors import UserError
+from drivers.remedies import Remedy, Setting
 from drivers.streams import Array
 
 Progress = Callable[[int, int], None]  # steps done, steps in all
@@ -53,9 +54,12 @@ def fit_model(name: str, runs: Sequence[Run], settings: DecoderSettings) -> Mode
     except UserError as error:
         if not n_rejected:
             raise
-        problem = re.sub(r"[.;] [Rr]ecord more[^.]*\.$", ".", str(error))
+        problem = re.sub(r"[.;] [Rr]ecord more[^.]*\.$", ".", error.cause)
         why = why_trials_are_missing(runs, settings, n_rejected)
-        raise UserError(f"{why} What was left is not enough. {problem}") from error
+        remedy = Remedy(
+            "Raise the limit, or leave out the worst channels with {}.", Setting("exclude")
+        )
+        raise UserError(f"{why} What was left is not enough. {problem}", remedy) from error
 
     bands: list[BandName] = ["broad", "fast" if decoder.band == "fast" else "slow"]
     covariances = {
@@ -98,5 +102,5 @@ def cross_validate(
         try:
             model = fit_model(name, rest, DECODERS[name].for_testing(settings, held_out))
         except UserError as error:
-            raise UserError(f"With {held_out[0].name} set aside for testing: {error}") from error
+            raise error.within(f"With {held_out[0].name} set aside for testing:") from error
         yield [outcome_of(run.recording, model) for run in held_out]

@@ -8,6 +8,7 @@ from dataclasses import replace
 from drivers.channels.labels import channel_type, microvolts_per, normalised_labels, stated_factor
 from drivers.channels.roles import INFERRED, Role, channel_roles
 from drivers.errors import listed
+from drivers.remedies import Option, Remedy, Setting
 from drivers.streams import Array, StreamInfo
 
 log = logging.getLogger(__name__)
@@ -35,9 +36,10 @@ def judged_stream(
         roles[8:] = [Role("misc", "a Unicorn has only 8 electrodes")] * len(UNICORN_EXTRAS)
     if doubtful := [info.channels[i] for i, role in enumerate(roles) if role in INFERRED]:
         log.info(
-            'In "%s", these are not taken for EEG: %s. If one is, name its site with --montage.',
+            'In "%s", these are not taken for EEG: %s. %s',
             name,
             listed(doubtful),
+            Remedy("If one is, name its site with {}.", Option("montage")),
         )
     return with_roles(info, roles)
 
@@ -81,11 +83,11 @@ def describe_stream(
     if len(described) != n_channels:
         if described:
             log.warning(
-                '"%s" has %d channels but describes %d, so its labels are ignored. '
-                "Name them with --montage.",
+                '"%s" has %d channels but describes %d, so its labels are ignored. %s',
                 name,
                 n_channels,
                 len(described),
+                Remedy("Name them with {}.", Option("montage")),
             )
         distinct_units = {stated_unit for _, stated_unit, _ in described}
         common_unit = distinct_units.pop() if len(distinct_units) == 1 else ""
@@ -101,9 +103,9 @@ def describe_stream(
     eeg_factors = [factors[i] for i, kind in enumerate(info.types) if kind == "eeg"]
     if None in eeg_factors:
         log.warning(
-            '"%s" states no voltage unit for its EEG; it is taken to be microvolts. '
-            "See --set unit=.",
+            '"%s" states no voltage unit for its EEG; it is taken to be microvolts. %s',
             name,
+            Remedy("See {}.", Setting("unit")),
         )
     return info, [factor or 1.0 for factor in factors]
 

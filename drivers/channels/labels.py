@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from drivers.errors import UserError, listed
+from drivers.remedies import NAME_CHANNELS, Option, Remedy
 from drivers.streams import StreamInfo
 
 log = logging.getLogger(__name__)
@@ -103,8 +104,8 @@ def find_channels(needed: Sequence[str], info: StreamInfo, needer: str = "The mo
     missing = [name for name in needed if label_key(name) not in columns]
     if not missing:
         return [columns.get(name, columns[label_key(name)]) for name in needed]
+    lacks = f'{needer} needs {listed(missing)}; "{info.name}" has'
     if all(_PLACEHOLDER.fullmatch(name) for name in info.channels):
-        found = f"has {len(info.channels)} unnamed channels. Name them with --montage"
-    else:
-        found = f"has {listed(info.channels)}. If they are misnamed, name them with --montage"
-    raise UserError(f'{needer} needs {listed(missing)}; "{info.name}" {found}.')
+        raise UserError(f"{lacks} {len(info.channels)} unnamed channels.", NAME_CHANNELS)
+    remedy = Remedy("If they are misnamed, name them with {}.", Option("montage"))
+    raise UserError(f"{lacks} {listed(info.channels)}.", remedy)

@@ -6,6 +6,7 @@ import numpy as np
 
 from drivers.channels.sites import HEAD_RADIUS_M, positions
 from drivers.errors import UserError, listed
+from drivers.remedies import Option, Remedy
 from drivers.streams import Array
 
 OCCIPITAL_DEGREES = 42.0  # from Oz; this takes in PO7 and PO8
@@ -24,6 +25,6 @@ def require_occipital(channels: Sequence[str]) -> None:
     if ((degrees_from_oz(channels) > OCCIPITAL_DEGREES) | is_too_high).all():
         raise UserError(
             "Flicker shows at the back of the head, but there is no occipital channel, such as "
-            f"Oz, O1, O2 or POz. There are only {listed(channels) or 'other kinds of channel'}. "
-            "Move an electrode there, or correct the names with --montage."
+            f"Oz, O1, O2 or POz. There are only {listed(channels) or 'other kinds of channel'}.",
+            Remedy("Move an electrode there, or correct the names with {}.", Option("montage")),
         )

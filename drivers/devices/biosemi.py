@@ -11,6 +11,7 @@ from drivers.devices import actiview
 from drivers.devices.tcp import TcpSettings, TcpSource, host_and_port
 from drivers.errors import UserError
 from drivers.markers import Event
+from drivers.remedies import Option, Remedy, Setting
 from drivers.senders.biosemi import StatusDecoder, reference_columns
 from drivers.source import Device
 from drivers.streams import Chunk, StreamInfo
@@ -49,8 +50,13 @@ class BiosemiSettings(TcpSettings):
 def _stream_info(settings: BiosemiSettings) -> StreamInfo:
     if settings.n_channels is None or settings.rate_hz is None:
         raise UserError(
-            "ActiView does not say what it sends. Copy it from its TCP tab, as in: "
-            "--set n_channels=64 --set n_exg=8 --set rate_hz=2048"
+            "ActiView does not say what it sends.",
+            Remedy(
+                "Copy it from its TCP tab, as in: {} {} {}",
+                Setting("n_channels", "64"),
+                Setting("n_exg", "8"),
+                Setting("rate_hz", "2048"),
+            ),
         )
     cap = biosemi_sockets(settings.n_channels)
     exg = [f"EXG{i + 1}" for i in range(settings.n_exg)]
@@ -76,8 +82,8 @@ class BiosemiSource(TcpSource):
         self._open(settings.wait_s)
         if settings.montage is None and "C3" in self.info.channels:
             log.warning(
-                "BioSemi's C3 and the like are plug positions, not scalp sites. "
-                "Name them with --montage."
+                "BioSemi's C3 and the like are plug positions, not scalp sites. %s",
+                Remedy("Name them with {}.", Option("montage")),
             )
 
     def _handshake(self, check: bool) -> None:
@@ -129,8 +135,8 @@ class BiosemiSource(TcpSource):
         # A signal changes with nearly every sample, and Status seldom.
         if np.count_nonzero(np.diff(status)) > 0.75 * len(status):
             raise UserError(
-                "ActiView's last channel is a signal, not Status. "
-                "Send Status, or --set status=false."
+                "ActiView's last channel is a signal, not Status.",
+                Remedy("Send Status, or {}.", Setting("status", "false")),
             )
 
     def _decode(self, data: bytes, now: float) -> tuple[Chunk, list[Event]]:

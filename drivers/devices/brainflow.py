@@ -26,6 +26,7 @@ from drivers.devices.brainflow_boards import (
 from drivers.disk.text import require_file
 from drivers.errors import UserError
 from drivers.markers import Event, Marker
+from drivers.remedies import Command, Remedy, Setting
 from drivers.source import Device, ScaledSettings, Source
 from drivers.streams import Array, Chunk
 from drivers.timeline import LONGEST_STALL_S, Timeline
@@ -39,17 +40,19 @@ _RETRY_S = 2.0
 _FIRST_SAMPLE_S = 5.0
 _PASSED_ON = ("serial_port", "mac_address", "ip_address", "ip_port", "serial_number", "other_info")
 _ADVICE = {
-    "INVALID_ARGUMENTS_ERROR": (
-        "Give what it needs with --set: serial_port, mac_address, ip_address or serial_number."
+    "INVALID_ARGUMENTS_ERROR": Remedy(
+        "Give what it needs: {}, mac_address, ip_address or serial_number.", Setting("serial_port")
     ),
-    "UNABLE_TO_OPEN_PORT_ERROR": (
-        "Check serial_port (`bci devices` lists them) and your right to use it."
+    "UNABLE_TO_OPEN_PORT_ERROR": Remedy(
+        "Check serial_port ({} lists them) and your right to use it.", Command("devices")
     ),
-    "PORT_ALREADY_OPEN_ERROR": "Close the other program that uses its port.",
-    "ANOTHER_BOARD_IS_CREATED_ERROR": "It is open already; name it only once.",
-    "UNSUPPORTED_BOARD_ERROR": "This build of BrainFlow cannot drive it on this system.",
+    "PORT_ALREADY_OPEN_ERROR": Remedy("Close the other program that uses its port."),
+    "ANOTHER_BOARD_IS_CREATED_ERROR": Remedy("It is open already; name it only once."),
+    "UNSUPPORTED_BOARD_ERROR": Remedy("This build of BrainFlow cannot drive it on this system."),
 }
-_USUAL_ADVICE = "Check that it is on, in range and not in use; BCI_DEBUG=1 shows BrainFlow's log."
+_USUAL_ADVICE = Remedy(
+    "Check that it is on, in range and not in use; BCI_DEBUG=1 shows BrainFlow's log."
+)
 
 
 class BrainFlowSettings(ScaledSettings):
@@ -91,7 +94,9 @@ def _count_samples(file: str, master: str, n_rows: int) -> int:
     It skips lines of another width, and it ends, both without a word.
     """
     if not file:
-        raise UserError("brainflow:playback needs a file. Add --set file=PATH.")
+        raise UserError(
+            "brainflow:playback needs a file.", Remedy("Add {}.", Setting("file", "PATH"))
+        )
     require_file(Path(file))
     count = 0
     with Path(file).open("rb") as lines:
@@ -136,10 +141,8 @@ class BrainFlowSource(Source):
             master = board_named(settings.master_board)
         self._recording_board = master or self._name
         if self._recording_board in RELAYS:
-            raise UserError(
-                f"brainflow:{self._name} needs the board that made the data: "
-                "--set master_board=NAME."
-            )
+            remedy = Remedy("Name it with {}.", Setting("master_board", "NAME"))
+            raise UserError(f"brainflow:{self._name} needs the board that made the data.", remedy)
         self._layout = layout_of(self._recording_board)
         self.info = self._layout.info
         factor = stated_factor(settings.unit or self._layout.unit)
@@ -175,7 +178,7 @@ class BrainFlowSource(Source):
         names = {code.value: code.name for code in BrainFlowExitCodes}
         code = names.get(error.exit_code, str(error.exit_code))
         return UserError(
-            f"The board {self._name} cannot be started ({code}). {_ADVICE.get(code, _USUAL_ADVICE)}"
+            f"The board {self._name} cannot be started ({code}).", _ADVICE.get(code, _USUAL_ADVICE)
         )
 
     def _prepare(self) -> None:

@@ -11,6 +11,7 @@ from brainflow.board_shim import BoardIds, BoardShim
 from drivers.channels.brainflow_rows import undescribed_rows
 from drivers.channels.labels import normalised_labels
 from drivers.errors import UserError, listed
+from drivers.remedies import Command, Remedy
 from drivers.streams import Array, StreamInfo
 
 BOARDS = {
@@ -49,8 +50,9 @@ def board_named(word: str) -> str:
         if bare == name or word.strip() == str(number):
             return name
     close = get_close_matches(bare, BOARDS)
-    advice = f"The nearest: {listed(close)}." if close else "`bci devices` lists them."
-    raise UserError(f'BrainFlow has no board "{word}". {advice}')
+    nearest = Remedy("The nearest: {}.", listed(close))
+    remedy = nearest if close else Remedy("See {}.", Command("devices"))
+    raise UserError(f'BrainFlow has no board "{word}".', remedy)
 
 
 def has_fixed_rate(board: str) -> bool:

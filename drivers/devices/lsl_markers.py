@@ -16,6 +16,7 @@ from pylsl.util import TimeoutError as LslTimeout
 
 from drivers.errors import UserError, listed
 from drivers.markers import FOREIGN, Event, Marker
+from drivers.remedies import Remedy, Setting
 from drivers.senders.choice import Candidate
 from drivers.senders.marker_choice import MarkerChoice, SeenStream
 from drivers.senders.marker_stream import (
@@ -152,9 +153,9 @@ class MarkerListener:
             log.info('Taking markers from "%s".', stream.name)
         elif self._is_passed_over(stream):
             log.warning(
-                "%s is passed over, as it is not clearly this experiment's. "
-                "If it is, name all that are: --set markers=NAME,NAME.",
+                "%s is passed over, as it is not clearly this experiment's. %s",
                 stream,
+                Remedy("If it is, name all that are: {}.", Setting("markers", "NAME,NAME")),
             )
 
     def _listen(self, stream: pylsl.StreamInfo, seen: SeenStream) -> None:
@@ -218,7 +219,6 @@ class MarkerListener:
         text = f"Listening to {listed(sorted(taken))}." if taken else "No marker stream is taken."
         if passed_over:
             text += f" Passed over: {listed(sorted(passed_over))}."
-            text += " Take one with --set markers=NAME."
         return text
 
     def _missing(self) -> list[str]:

@@ -12,6 +12,7 @@ from typing import BinaryIO
 
 from drivers.disk.names import windows_fault
 from drivers.errors import UserError
+from drivers.remedies import Option, Remedy
 
 _IS_WINDOWS = os.name == "nt"
 _REPLACE_WAITS_S = (0.01, 0.05, 0.2)
@@ -19,7 +20,10 @@ _DRAFT = re.compile(r"\.[0-9a-f]{32}\.(part|old)")
 
 
 def _exists_error(path: Path) -> UserError:
-    return UserError(f"{path} exists already. Choose another name, or add --overwrite.")
+    return UserError(
+        f"{path} exists already. Choose another name.",
+        Remedy("To replace it, add {}.", Option("overwrite")),
+    )
 
 
 def check_writable(folder: Path) -> None:

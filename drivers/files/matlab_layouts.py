@@ -13,6 +13,7 @@ from drivers.files.matlab_file import arrays_in, is_array, numbers, texts, varia
 from drivers.files.matlab_graz import GrazDataSet, graz_data_set
 from drivers.files.recording import FileSettings
 from drivers.markers import Event, Marker
+from drivers.remedies import Remedy, Setting
 from drivers.streams import Array
 from drivers.triggers import TriggerDecoder
 
@@ -222,8 +223,12 @@ class MatlabRun:
         codes = ["event"] * len(times) if labels is None else texts(labels)
         if len(codes) != len(times):
             raise UserError(
-                f"{self.path} has {len(times)} markers but {len(codes)} labels. "
-                "Name their variables with --set mat_markers= and --set mat_labels=."
+                f"{self.path} has {len(times)} markers but {len(codes)} labels.",
+                Remedy(
+                    "Name their variables with {} and {}.",
+                    Setting("mat_markers"),
+                    Setting("mat_labels"),
+                ),
             )
         # The Berlin competitions count two classes as -1 and 1.
         order = ["-1", "1"] if "-1" in codes else [str(i + 1) for i in range(len(names))]
@@ -269,14 +274,15 @@ def runs_in(path: Path, tree: dict[str, Any], settings: FileSettings) -> list[Ma
         matrices = {n: m for n, m in matrices.items() if wanted in (n, _without_indices(n))}
     if not matrices:
         raise UserError(
-            f"{path} has no matrix {settings.mat_signal or 'of samples'}. {contents(tree)} "
-            "Name the signal with --set mat_signal=."
+            f"{path} has no matrix {settings.mat_signal or 'of samples'}. {contents(tree)}",
+            Remedy("Name the signal with {}.", Setting("mat_signal")),
         )
     largest = max(matrices, key=lambda name: matrices[name].size)
     if matrices[largest].ndim > 2:
         raise UserError(
             f"{largest} in {path} is cut into trials, and a continuous signal is needed. "
-            f"{contents(tree)} Name another with --set mat_signal=."
+            f"{contents(tree)}",
+            Remedy("Name another with {}.", Setting("mat_signal")),
         )
     runs = [
         MatlabRun(path, tree, name, matrix, settings)
@@ -290,12 +296,8 @@ def runs_in(path: Path, tree: dict[str, Any], settings: FileSettings) -> list[Ma
         if name not in taken and matrix.ndim == 2 and matrix.size > matrices[largest].size / 5
     ]
     if rivals:
-        log.warning(
-            "%s is taken for the signal of %s. For %s instead, use --set mat_signal=.",
-            largest,
-            path,
-            listed(rivals, 5),
-        )
+        remedy = Remedy("For {} instead, use {}.", listed(rivals, 5), Setting("mat_signal"))
+        log.warning("%s is taken for the signal of %s. %s", largest, path, remedy)
     return runs
 
 

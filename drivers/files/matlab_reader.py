@@ -22,7 +22,7 @@ from drivers.files.recording import (
     warn_of_markers_outside,
 )
 from drivers.markers import Event
-from drivers.shell import for_shell
+from drivers.remedies import Option, Remedy, Setting
 from drivers.streams import Array, Chunk, StreamInfo, check_size
 from drivers.triggers import TriggerDecoder
 
@@ -37,8 +37,8 @@ def read_matlab(path: Path, settings: FileSettings) -> Recording:
     check_size(path.name, first.n_columns, 1.0)
     if len({(run.n_columns, run.rate()) for run in runs}) > 1:
         raise UserError(
-            f"The runs in {path} differ in their channels or rates. "
-            f"Name one, as in --set mat_signal={for_shell(first.name)}."
+            f"The runs in {path} differ in their channels or rates.",
+            Remedy("Name one, as in {}.", Setting("mat_signal", first.name)),
         )
     info, factors = _described(first)
 
@@ -84,8 +84,13 @@ def _described(run: MatlabRun) -> tuple[StreamInfo, Array]:
     rate = run.rate() or clock_rate or run.settings.rate_hz
     if not rate:
         raise UserError(
-            f"{run.path} states no sampling rate under a usual name. Give it with --rate HZ, "
-            f"or name its variable with --set mat_rate=. {contents(run.tree)}"
+            f"{run.path} states no sampling rate under a usual name.",
+            Remedy(
+                "Give it with {}, or name its variable with {}. {}",
+                Option("rate", "HZ"),
+                Setting("mat_rate"),
+                contents(run.tree),
+            ),
         )
     graz = None if labels else run.graz()
     if graz:
@@ -98,9 +103,9 @@ def _described(run: MatlabRun) -> tuple[StreamInfo, Array]:
         )
     elif not labels and not run.settings.montage:
         log.warning(
-            "%s names no channels, so eye and muscle channels pass for EEG. Name them with "
-            "--montage.",
+            "%s names no channels, so eye and muscle channels pass for EEG. %s",
             run.path,
+            Remedy("Name them with {}.", Option("montage")),
         )
     described = list(
         zip(labels or [""] * run.n_columns, run.units(), [""] * run.n_columns, strict=True)
@@ -169,13 +174,16 @@ def _tell_of_markers(run: MatlabRun, events: list[Event]) -> None:
     is_shifted = run.settings.marker_shift_s or run.cue_s()
     if not events:
         log.warning(
-            "No markers were found in %s. If it has some, name their variable with "
-            "--set mat_markers=.",
+            "No markers were found in %s. %s",
             run.path,
+            Remedy("If it has some, name their variable with {}.", Setting("mat_markers")),
         )
     elif run.name.endswith(".X") and run.find("y_stim") is None and not is_shifted:
         log.warning(
-            "The markers of %s stand where its trials begin. If the data set's description puts "
-            "the cue later, say by how much with --set marker_shift_s=.",
+            "The markers of %s stand where its trials begin. %s",
             run.path,
+            Remedy(
+                "If the data set's description puts the cue later, say by how much with {}.",
+                Setting("marker_shift_s"),
+            ),
         )

@@ -7,13 +7,14 @@ import mne
 import numpy as np
 
 from drivers.channels.labels import microvolts_per, stated_factor
+from drivers.remedies import NO_REMEDY, STATE_UNIT
 from drivers.streams import Array
 
 log = logging.getLogger(__name__)
 
 _VOLTAGES = ("eeg", "eog", "emg", "ecg")
 _STORED_IN_MICROVOLTS = (".set", ".cnt", ".raw", ".mff", ".nedf", ".cdt", ".dat")
-_NO_UNIT = "%s states no voltage unit for its EEG; it is taken to be microvolts. See --set unit=."
+_NO_UNIT = "%s states no voltage unit for its EEG; it is taken to be microvolts."
 
 
 def _gdf_units(path: Path, n_channels: int) -> list[str]:
@@ -92,5 +93,5 @@ def microvolt_factors(
                     "MNE by itself would take it for volts."
                 )
     for notice in sorted(notices):
-        log.warning(notice, path)
+        log.warning(f"{notice} %s", path, STATE_UNIT if notice == _NO_UNIT else NO_REMEDY)
     return np.array(factors)

@@ -12,6 +12,7 @@ from drivers.errors import UserError, listed
 from drivers.files import bids
 from drivers.files.recording import FileSettings, Recording, by_time
 from drivers.markers import LOSS_KINDS, Event
+from drivers.remedies import Option, Remedy
 
 log = logging.getLogger(__name__)
 
@@ -135,7 +136,8 @@ def read_recording(path: Path | str, settings: FileSettings | None = None) -> Re
         raise UserError(f"{path} holds no samples.")
     if settings.rate_hz and abs(settings.rate_hz / recording.info.rate - 1) > 1e-3:
         raise UserError(
-            f"{path} states its own rate, {recording.info.rate:g} Hz. Leave out --rate."
+            f"{path} states its own rate, {recording.info.rate:g} Hz.",
+            Remedy("Leave out {}.", Option("rate")),
         )
     if settings.marker_shift_s:
         recording = replace(

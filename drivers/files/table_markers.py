@@ -12,7 +12,7 @@ from drivers.errors import UserError
 from drivers.files.table_columns import ColumnLayout
 from drivers.files.table_text import TextTable, is_missing, is_number, to_float
 from drivers.markers import Event, Marker
-from drivers.shell import for_shell
+from drivers.remedies import Option, Remedy
 from drivers.triggers import ALL_BITS, BIOSEMI_INPUTS, TriggerDecoder
 
 log = logging.getLogger(__name__)
@@ -59,10 +59,10 @@ class MarkerColumn:
         if not held_s or median(held_s) < _MIN_BLOCK_S:
             return []
         log.info(
-            'In the column "%s" of %s, 0 is taken for no marker. If it is a class, say which, '
-            "as in --map 0=cue/rest.",
+            'In the column "%s" of %s, 0 is taken for no marker. %s',
             self._name,
             self._table.path,
+            Remedy("If it is a class, say which, as in {}.", Option("map", "0=cue/rest")),
         )
         return self._zeros
 
@@ -89,12 +89,10 @@ class StepColumn(MarkerColumn):
             for event in self._events + self._zeros
         ]
         if steps:
+            example = Option("map", f"{steps[0].marker}=cue/left")
+            remedy = Remedy("If it holds classes, say which, as in {}.", example)
             log.info(
-                'The column "%s" of %s gives no markers. If it holds classes, say which, as in '
-                "--map %s.",
-                self._name,
-                self._table.path,
-                for_shell(f"{steps[0].marker}=cue/left"),
+                'The column "%s" of %s gives no markers. %s', self._name, self._table.path, remedy
             )
         return steps
 

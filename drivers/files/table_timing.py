@@ -14,6 +14,7 @@ import numpy as np
 from drivers.errors import UserError, listed
 from drivers.files.table_columns import DATE_AND_TIME, ColumnLayout, is_unix_time
 from drivers.files.table_text import TextTable, is_missing, is_number, to_float
+from drivers.remedies import Option, Remedy
 from drivers.streams import Array
 
 log = logging.getLogger(__name__)
@@ -156,23 +157,33 @@ def sampling_rate(path: Path, layout: ColumnLayout, times: Timing, given: float 
     elif shown:
         is_whole = abs(round(shown) / shown - 1) < 5e-4
         rate = float(round(shown)) if is_whole else round(shown, 4)
-        log.warning("%s is read at %g Hz, as its time column shows. See --rate.", path, rate)
+        log.warning(
+            "%s is read at %g Hz, as its time column shows. %s",
+            path,
+            rate,
+            Remedy("See {}.", Option("rate")),
+        )
         return rate
     elif layout.default_rate:
         log.warning(
-            "%s does not say its rate, and is read at the device's usual %g Hz. See --rate.",
+            "%s does not say its rate, and is read at the device's usual %g Hz. %s",
             path,
             layout.default_rate,
+            Remedy("See {}.", Option("rate")),
         )
         return layout.default_rate
     if times.uneven_lines and not shown:
         before, after = times.uneven_lines
         raise UserError(
             f"The times in {path} are too uneven to show its sampling rate, as from line {before} "
-            f"to line {after}. Correct them, or give the rate with --rate HZ."
+            f"to line {after}.",
+            Remedy("Correct them, or give the rate with {}.", Option("rate", "HZ")),
         )
     hint = f"; its times suggest about {shown:.4g} Hz" if shown else ""
-    raise UserError(f"{path} does not say its sampling rate{hint}. Give it with --rate HZ.")
+    raise UserError(
+        f"{path} does not say its sampling rate{hint}.",
+        Remedy("Give it with {}.", Option("rate", "HZ")),
+    )
 
 
 def n_skipped(before: float, count: float, wrap: int) -> float:

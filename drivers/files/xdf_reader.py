@@ -13,6 +13,7 @@ from drivers.files.xdf_even_times import EvenTimes
 from drivers.files.xdf_index import Stream, index_streams
 from drivers.files.xdf_run import RunFile, run_header
 from drivers.markers import Event
+from drivers.remedies import Option, Remedy, Setting
 from drivers.senders.choice import Candidate, matching
 from drivers.senders.marker_stream import Copies, MarkerStream, is_marker_stream
 from drivers.senders.signal_stream import SignalStream
@@ -54,8 +55,12 @@ def _choose(path: Path, signals: list[Candidate], wanted: str | None) -> int:
     found = matching(signals, wanted or "") or matching(numbered, wanted or "")
     if len(found) != 1:
         raise UserError(
-            f"{path} holds the signals {listed(map(str, numbered))}. "
-            "Choose one with --set stream=NAME or --set stream=type=TYPE."
+            f"{path} holds the signals {listed(map(str, numbered))}.",
+            Remedy(
+                "Choose one with {} or {}.",
+                Setting("stream", "NAME"),
+                Setting("stream", "type=TYPE"),
+            ),
         )
     return found[0]
 
@@ -81,7 +86,10 @@ def _main_signal(path: Path, streams: list[Stream], settings: FileSettings) -> S
     chosen = (regular + irregular)[_choose(path, candidates, settings.stream)]
     if not chosen.rate:
         if not settings.rate_hz:
-            raise UserError(f"{path}: {_candidate(chosen)} states no rate. Give it with --rate.")
+            raise UserError(
+                f"{path}: {_candidate(chosen)} states no rate.",
+                Remedy("Give it with {}.", Option("rate")),
+            )
         chosen.rate = settings.rate_hz
     return chosen
 

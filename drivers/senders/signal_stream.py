@@ -12,6 +12,7 @@ import numpy as np
 from drivers.channels.description import describe_stream
 from drivers.channels.montages import with_montage
 from drivers.markers import Event
+from drivers.remedies import Remedy, Setting
 from drivers.senders.biosemi import AppStatusDecoder, reference_columns
 from drivers.senders.header import described_channels
 from drivers.streams import NON_VOLTAGE_TYPES, Array, StreamInfo, check_size
@@ -97,9 +98,10 @@ class SignalStream:
                 factors[i] = stated
         if (factors != 1).any() and not self._text("channel_format").startswith("int"):
             log.warning(
-                '"%s" states scaling factors, but sends no whole counts, so they are not applied. '
-                "If the amplitudes are wrong, see --set unit=.",
+                '"%s" states scaling factors, but sends no whole counts, so they are not '
+                "applied. %s",
                 self.info.name,
+                Remedy("If the amplitudes are wrong, see {}.", Setting("unit")),
             )
             factors[:] = 1
         return factors
@@ -116,8 +118,11 @@ class SignalStream:
             reference = ("average",)
             log.warning(
                 '"%s" is a BioSemi\'s, and has no reference yet; the average of its cap is '
-                "subtracted. A model that was trained without that needs --set reference=none.",
+                "subtracted. %s",
                 self.info.name,
+                Remedy(
+                    "A model that was trained without that needs {}.", Setting("reference", "none")
+                ),
             )
         return reference_columns(with_montage(self.info, montage), reference) if reference else []
 

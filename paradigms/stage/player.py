@@ -9,6 +9,7 @@ from typing import Protocol
 from calibration.decisions import Decision
 from drivers.markers import END, PAUSE, RESUME, SPAN_KINDS, Event, Marker
 from drivers.peripherals.audio import Silence, Speaker
+from drivers.remedies import Option, Remedy
 from paradigms.stage.passages import FAREWELL_S
 from paradigms.stage.script import Inputs, Script, Show
 from paradigms.stage.shapes import Scene, Text, card
@@ -122,8 +123,9 @@ class Player:
         """Lets the picture change only twice a second, for viewers who may be photosensitive."""
         self._calm_frames = math.ceil(_CALM_S / real_frame_s)
         log.warning(
-            "The screen changes only twice a second, as nobody has confirmed that flicker is safe. "
-            "To see it as it is, add --flicker-is-safe."
+            "The screen changes only twice a second, as nobody has confirmed that flicker is "
+            "safe. %s",
+            Remedy("To see it as it is, add {}.", Option("flicker-is-safe")),
         )
 
     def press(self, key: str, time: float) -> None:

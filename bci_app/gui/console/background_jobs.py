@@ -9,6 +9,7 @@ from PyQt5.QtCore import QObject, pyqtSignal
 
 from bci_app.background.worker import Worker
 from bci_app.gui.console.messages import SESSION, Messages
+from bci_app.gui.console.remedies import in_console_words
 from drivers.errors import UserError
 
 
@@ -38,7 +39,9 @@ class BackgroundJobs(QObject):
     def add(self, job: BackgroundJob) -> None:
         if job.title:
             self._messages.withdraw(job.title)  # what the last such job left to say
-        job.worker.on_notice = lambda level, text: self._messages.tell(level, text, job.topic)
+        job.worker.on_notice = lambda notice: self._messages.tell(
+            notice.level, in_console_words(notice), job.topic
+        )
         self._jobs.append(job)
         self.progressed.emit()
 
@@ -65,7 +68,7 @@ class BackgroundJobs(QObject):
             with closing(job.worker):
                 result = job.worker.result()
         except UserError as error:
-            text = f"{job.title} failed. {error}" if job.title else str(error)
+            text = in_console_words(error.within(f"{job.title} failed.") if job.title else error)
             self._messages.tell(logging.ERROR, text, job.topic)
             job.failed()
         else:

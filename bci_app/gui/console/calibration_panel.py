@@ -5,12 +5,13 @@ from PyQt5.QtWidgets import QWidget
 
 from bci_app.background.calibration_look import look_at
 from bci_app.background.worker import Worker
-from bci_app.gui.console.advice import in_console_words
 from bci_app.gui.console.planned_run import PlannedRun
+from bci_app.gui.console.remedies import in_console_words
 from bci_app.gui.console.state import ConsoleState
 from bci_app.gui.console.widgets import ClippedLabel, button, column, label, restyle
 from bci_app.live.session_process import Update
 from calibration.training.stopping import FEWEST_TRIALS, Advice, Look, advice, next_look_s
+from drivers.errors import UserError
 
 _FIRST_MODEL_S = 120.0  # until then, want of trials is reason enough for having none
 # Each with its label's role.
@@ -50,7 +51,7 @@ class CalibrationPanel(QWidget):
         self._state = state
         self._run: PlannedRun | None = None
         self._decoder: str | None = None
-        self._worker: Worker[Look | str | None] | None = None
+        self._worker: Worker[Look | UserError | None] | None = None
         self._last_look_s = 0.0  # this and the next are seconds of the recording
         self._started_s = 0.0  # when the instructions ended
         self.looks: list[Look] = []
@@ -104,9 +105,9 @@ class CalibrationPanel(QWidget):
             look_at, *arguments, then=self.take, failed=self._give_up
         )
 
-    def take(self, outcome: Look | str | None) -> None:
+    def take(self, outcome: Look | UserError | None) -> None:
         self._worker = None
-        if isinstance(outcome, str):
+        if isinstance(outcome, UserError):
             self.score.setText("–")
             is_overdue = self._last_look_s > _FIRST_MODEL_S
             self.basis.setText(in_console_words(outcome) if is_overdue else "")

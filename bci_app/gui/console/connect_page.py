@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from PyQt5.QtWidgets import QComboBox, QFileDialog, QListWidget, QWidget
 
 from bci_app.background import jobs
-from bci_app.gui.console.advice import in_console_words
 from bci_app.gui.console.form import SettingsForm
+from bci_app.gui.console.remedies import in_console_words
 from bci_app.gui.console.state import Connection, ConsoleState
 from bci_app.gui.console.widgets import (
     ClippedLabel,
@@ -141,7 +141,7 @@ class ConnectPage(QWidget):
         try:
             device = device_of(kind)
         except UserError as error:  # its library does not load; the other kinds still work
-            self._summary.setText(in_console_words(str(error)))
+            self._summary.setText(in_console_words(error))
             self.form.show_schema(Settings)
             return
         self._summary.setText(_labels_of(kind).advice or device.summary)
@@ -170,7 +170,7 @@ class ConnectPage(QWidget):
             try:
                 hint = " ".join(montage_channels(text)[:_N_CHANNELS_SHOWN])
             except UserError as error:
-                hint = in_console_words(str(error))
+                hint = in_console_words(error)
                 is_valid = False
         self._montage_hint.setText(hint)
         restyle(self._montage_hint, "role", "hint" if is_valid else "bad")

@@ -10,9 +10,9 @@ from PyQt5.QtCore import QSize, Qt, pyqtSignal
 from PyQt5.QtWidgets import QScrollArea, QToolButton, QWidget
 
 from bci_app.choices.setting_words import main_settings, own_settings_first
-from bci_app.gui.console.advice import in_console_words
 from bci_app.gui.console.controls import Control
 from bci_app.gui.console.form_row import FormRow, default_of, reason_of
+from bci_app.gui.console.remedies import in_console_words
 from bci_app.gui.console.widgets import column, label
 from bci_app.study.protocol_writing import as_stored
 from drivers.errors import UserError
@@ -132,7 +132,7 @@ class SettingsForm(QScrollArea):
                     problems[next(named, "")] = self._with_titles(reason)
             return problems
         except UserError as error:
-            return {"": self._with_titles(str(error))}
+            return {"": self._with_titles(in_console_words(error))}
         return {}
 
     def _with_titles(self, text: str) -> str:
@@ -141,7 +141,7 @@ class SettingsForm(QScrollArea):
         def title(name: re.Match[str]) -> str:
             return f'"{self.rows[name[0]].words.title}"' if name[0] in self.rows else name[0]
 
-        return re.sub(r"\w+_\w+", title, in_console_words(text))
+        return re.sub(r"\w+_\w+", title, text)
 
     def _check(self) -> None:
         problems = self._problems()

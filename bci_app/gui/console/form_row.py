@@ -13,7 +13,6 @@ from PyQt5.QtWidgets import QWidget
 from bci_app.choices.choice import as_sentence
 from bci_app.choices.setting_words import Limits, Words, words_for
 from bci_app.gui.console import controls
-from bci_app.gui.console.advice import in_console_words
 from bci_app.gui.console.wheel import guard_from_wheel
 from bci_app.gui.console.widgets import column, label, restyle, row
 from drivers.settings import Settings
@@ -109,7 +108,7 @@ class FormRow(QWidget):
         return bool(self.control.value() != self.default_entry)
 
     def show_state(self, problem: str) -> None:
-        self.hint.setText(problem or in_console_words(self.words.help))
+        self.hint.setText(problem or self.words.help)
         self.hint.setVisible(bool(self.hint.text()))
         restyle(self.hint, "role", "bad" if problem else "hint")
         restyle(self.control, "wrong", bool(problem))

@@ -12,7 +12,7 @@ from PyQt5.QtWidgets import QComboBox, QDialog, QLineEdit, QPlainTextEdit, QWidg
 
 from bci_app.background.file_summary import FileSummary, summarise
 from bci_app.background.worker import Worker
-from bci_app.gui.console.advice import in_console_words
+from bci_app.gui.console.remedies import in_console_words
 from bci_app.gui.console.widgets import TableView, button, card, column, label, restyle, row
 from bci_app.study.study_folder import RECORDING
 from drivers.errors import UserError, listed
@@ -181,7 +181,7 @@ class ImportDialog(QDialog):
         try:
             self.choice()
         except UserError as error:
-            self._tell(_in_dialog_words(str(error)), "bad")
+            self._tell(in_console_words(error), "bad")
             return
         if self.open_button.isEnabled():
             super().accept()
@@ -210,7 +210,7 @@ class ImportDialog(QDialog):
         except UserError as error:
             self._stop_reading()
             self._read_as = None
-            self._tell(_in_dialog_words(str(error)), "bad")
+            self._tell(in_console_words(error), "bad")
             return
         if wanted != self._read_as and self._timer.isActive():
             self._stop_reading()
@@ -226,7 +226,7 @@ class ImportDialog(QDialog):
         try:
             self._show(self._job.result())
         except UserError as error:
-            self._tell(_in_dialog_words(str(error)), "bad")
+            self._tell(in_console_words(error), "bad")
         finally:
             self._stop_reading()
 
@@ -241,7 +241,7 @@ class ImportDialog(QDialog):
         self._tell(f"{summary.seconds:.0f} s at {rates} Hz. EEG: {n_eeg} of {len(rows)} channels.")
         self._show_amplitude(summary.amplitude_uv)
         self._show_markers(summary.markers, summary.suggested)
-        self.notices.setPlainText(_in_dialog_words("\n".join(summary.notices)))
+        self.notices.setPlainText("\n".join(map(in_console_words, summary.notices)))
         self.notices.setVisible(bool(summary.notices))
         self.open_button.setEnabled(True)
 
@@ -274,14 +274,3 @@ class ImportDialog(QDialog):
         if len(counts) > len(shown):
             hints.append(f"These are the {len(shown)} commonest of {len(counts)}.")
         self._marker_hint.setText(" ".join(hints) if counts else "There are no markers.")
-
-
-def _in_dialog_words(text: str) -> str:
-    for flag, words in (
-        ("Give it with --rate HZ", "Enter it below, and press Enter"),
-        ("Leave out --rate", "Clear the rate below"),
-        ("See --rate", "If that is wrong, enter the rate above"),
-        ("See --set unit=", "If that is wrong, choose the unit above"),
-    ):
-        text = text.replace(flag, words)
-    return in_console_words(text)

@@ -9,7 +9,6 @@ from datetime import datetime
 
 from PyQt5.QtCore import QObject, pyqtSignal
 
-from bci_app.gui.console.advice import in_console_words
 from bci_app.study import preferences
 from bci_app.study.free_text import redacted
 
@@ -44,7 +43,7 @@ class Messages(QObject):
         _append_to_log(level, text)
         if level < logging.INFO:
             return
-        message = Message(datetime.now(), level, in_console_words(text), topic)
+        message = Message(datetime.now(), level, text, topic)
         self.history.append(message)
         if level < logging.WARNING:
             self.news = message
@@ -58,8 +57,7 @@ class Messages(QObject):
         self._remove(lambda message: f"{message.topic}/".startswith(f"{topic}/"))
 
     def withdraw_text(self, text: str) -> None:
-        shown = in_console_words(text)
-        self._remove(lambda message: message.text == shown)
+        self._remove(lambda message: message.text == text)
 
     def _remove(self, is_over: Callable[[Message], bool]) -> None:
         self.problems = [problem for problem in self.problems if not is_over(problem)]

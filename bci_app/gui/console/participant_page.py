@@ -19,7 +19,6 @@ from PyQt5.QtWidgets import (
 
 from bci_app.background import jobs
 from bci_app.choices.paradigms import paradigm_title
-from bci_app.gui.console.advice import in_console_words
 from bci_app.gui.console.choices_bar import ChoicesBar
 from bci_app.gui.console.state import ConsoleState
 from bci_app.gui.console.widgets import (
@@ -161,9 +160,7 @@ class ParticipantPage(QWidget):
         self._models = catalogue.models_in(folder)[::-1] if folder else []
         self.runs.fill([(run.session, run_title(run), run.summary) for run in self._runs])
         entries = map(model_entry, self._models)
-        self.models.fill(
-            [(f"{entry.name}\n{in_console_words(entry.verdict)}",) for entry in entries]
-        )
+        self.models.fill([(f"{entry.name}\n{entry.verdict}",) for entry in entries])
         notes = catalogue.notes(state.root, state.participant) if state.participant else []
         lines = [f"{when[:16].replace('T', ' ')}  {text}" for when, text in notes]  # to the minute
         self.notes.setPlainText("\n".join(lines))

@@ -17,8 +17,8 @@ from PyQt5.QtWidgets import (
 from bci_app.choices.decoders import decoder_choices
 from bci_app.choices.durations import step_duration, total_duration
 from bci_app.choices.paradigms import paradigm_choices
-from bci_app.gui.console.advice import in_console_words
 from bci_app.gui.console.gallery import Gallery, fit_to_screen
+from bci_app.gui.console.remedies import in_console_words
 from bci_app.gui.console.step_editor import RunEditor, TrainingEditor
 from bci_app.gui.console.widgets import TableView, button, card, column, label, restyle, row
 from bci_app.study.protocol_draft import Draft, DraftStep
@@ -110,14 +110,14 @@ class ProtocolEditor(QDialog):
             try:
                 action()
             except (UserError, OSError) as error:
-                self._tell(str(error), "bad")
+                self._tell(in_console_words(error), "bad")
 
         widget = button(text, act, primary)
         widget.setAutoDefault(False)  # Enter in a field presses nothing
         return widget
 
     def _tell(self, text: str, role: str) -> None:
-        self.status.setText(in_console_words(text))
+        self.status.setText(text)
         restyle(self.status, "role", role)
 
     def _on_edit(self) -> None:

@@ -12,6 +12,7 @@ from bci_app.choices.durations import step_duration, total_duration
 from bci_app.choices.protocols import protocol_choice, protocol_choices
 from bci_app.gui.console.gallery import Picker
 from bci_app.gui.console.protocol_editor import ProtocolEditor, StepTable
+from bci_app.gui.console.remedies import in_console_words
 from bci_app.gui.console.state import ConsoleState
 from bci_app.gui.console.widgets import ClippedLabel, button, card, column, label, row
 from bci_app.live.protocol import Progress, Protocol, examples, load_protocol
@@ -128,7 +129,7 @@ class ProtocolPage(QWidget):
                 name = self.session.text().strip() or None
                 self._progress = Progress(self._protocol, state.root, state.participant, name)
             except UserError as error:
-                return str(error)
+                return in_console_words(error)
         return ""
 
     def _refresh(self) -> None:

@@ -14,8 +14,8 @@ from PyQt5.QtCore import QEvent, Qt, pyqtSignal
 from PyQt5.QtWidgets import QFileDialog, QLineEdit, QSizePolicy, QWidget
 
 from bci_app.background.worker import Worker
-from bci_app.gui.console.advice import in_console_words
 from bci_app.gui.console.import_dialog import ImportChoice, ask_about_files
+from bci_app.gui.console.remedies import in_console_words
 from bci_app.gui.console.scope import Scope
 from bci_app.gui.console.traces import LONGEST_S
 from bci_app.gui.console.transport import Transport
@@ -270,7 +270,7 @@ class ReplayPage(QWidget):
                 model_name = self._model.name if self._model else ""
                 self._set_decisions(decisions, f"{model_name}. {score}")
         except UserError as error:
-            text = in_console_words(str(error))
+            text = in_console_words(error)
             status.setText(text)
             self.problem.emit(text)
         finally:

@@ -13,6 +13,7 @@ from bci_app.crashes import how_it_ended
 from bci_app.gui.application import participant_window
 from bci_app.gui.console.background_jobs import BackgroundJob, BackgroundJobs
 from bci_app.gui.console.messages import CONDITION, REFUSAL, RUN, SESSION, Messages
+from bci_app.gui.console.remedies import in_console_words
 from bci_app.live.session_process import Ended, Perform, SessionProcess, Update, Watch
 from bci_app.notices import Notice
 from bci_app.study import participant_choices, preferences, study_folder
@@ -225,7 +226,7 @@ class ConsoleState(QObject):
         self.messages.withdraw(CONDITION)
         self._follow_troubles(set())
         if ended.error:
-            self.messages.tell(logging.ERROR, ended.error)
+            self.messages.tell(logging.ERROR, in_console_words(ended.error))
         if isinstance(ended.order, Perform):
             self.messages.withdraw(RUN)
             self.running = None
@@ -261,13 +262,14 @@ class ConsoleState(QObject):
         self._troubles = troubles
 
     def _on_notice(self, notice: Notice) -> None:
+        text = in_console_words(notice)
         if not notice.condition:
             is_progress = self.running and notice.level < logging.WARNING  # as "Recording to…"
-            self.messages.tell(notice.level, notice.text, RUN if is_progress else SESSION)
+            self.messages.tell(notice.level, text, RUN if is_progress else SESSION)
             return
         topic = f"{CONDITION}/{notice.condition}"
         self.messages.withdraw(topic)
-        self.messages.tell(logging.INFO if notice.is_over else notice.level, notice.text, topic)
+        self.messages.tell(logging.INFO if notice.is_over else notice.level, text, topic)
 
     # Work in other processes.
 

@@ -19,7 +19,6 @@ from PyQt5.QtWidgets import (
 
 from bci_app.background import jobs
 from bci_app.background.worker import Worker
-from bci_app.gui.console.advice import in_console_words
 from bci_app.gui.console.decoder_setup import DecoderSetup
 from bci_app.gui.console.import_dialog import ImportChoice, ask_about_files
 from bci_app.gui.console.participant_page import open_report, run_title
@@ -187,9 +186,9 @@ class TrainPage(QWidget):
         state.changed.emit()
 
     def _show_verdict(self, verdict: str, role: str, summary: str = "", notes: str = "") -> None:
-        self.verdict.setText(in_console_words(verdict))
+        self.verdict.setText(verdict)
         self.summary.setText(summary)
-        self._notes.setText(in_console_words(notes))
+        self._notes.setText(notes)
         restyle(self.verdict, "role", role)
         self.patterns.clear()
         self.progress.setValue(100 if summary else 0)

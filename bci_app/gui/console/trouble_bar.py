@@ -5,7 +5,6 @@ from functools import partial
 
 from PyQt5.QtWidgets import QMenu, QPushButton, QWidget
 
-from bci_app.gui.console.advice import in_console_words
 from bci_app.gui.console.state import ConsoleState
 from bci_app.gui.console.widgets import ClippedLabel, column, is_small_screen, row
 from calibration.quality.events import QualityEvent
@@ -32,7 +31,7 @@ class TroubleBar(QWidget):
         if any(event.kind == "undecodable" for event in troubles):
             troubles = [event for event in troubles if event.kind != "withheld"]  # it says the same
         lines = [f"• {event.message}" for event in reversed(troubles)]
-        self.text.setText(in_console_words("\n".join(lines)))
+        self.text.setText("\n".join(lines))
 
     def list_channels(self) -> None:
         self.menu.clear()

@@ -26,6 +26,7 @@ from bci_app.gui.console.key_relay import KeyRelay
 from bci_app.gui.console.message_bar import MessageBar
 from bci_app.gui.console.messages import REFUSAL, SESSION
 from bci_app.gui.console.page_frame import PageFrame
+from bci_app.gui.console.remedies import in_console_words
 from bci_app.gui.console.state import ConsoleState
 from bci_app.gui.console.wheel import guard_from_wheel
 from bci_app.gui.console.widgets import (
@@ -37,7 +38,7 @@ from bci_app.gui.console.widgets import (
     restyle,
     row,
 )
-from bci_app.notices import error_message, forward_notices
+from bci_app.notices import Notice, as_user_error, forward_notices
 from bci_app.study import study_folder
 from drivers.errors import UserError, listed
 
@@ -82,7 +83,7 @@ class Console(QWidget):
         self.state.page_requested.connect(self.go)
         self.state.flicker_in_question.connect(self._ask_about_flicker)
         self.state.changed.connect(self._show_state)
-        self._stop_notices = forward_notices(self.state.notice.emit, logging.WARNING)
+        self._stop_notices = forward_notices(self._pass_on, logging.WARNING)
         self._outer_hook = sys.excepthook
         sys.excepthook = self._on_exception
         room = QApplication.primaryScreen().availableSize() - _WINDOW_FRAME
@@ -187,6 +188,10 @@ class Console(QWidget):
         self.flicker_question = FlickerQuestion(self, participant, answer)
         self.flicker_question.open()
 
+    def _pass_on(self, notice: Notice) -> None:
+        """Shows a log message. From any thread."""
+        self.state.notice.emit(notice.level, in_console_words(notice))
+
     def tell(self, level: int, text: str, topic: str = SESSION) -> None:
         self.state.messages.tell(level, text, topic)
 
@@ -197,7 +202,7 @@ class Console(QWidget):
         self.tell(logging.DEBUG, "".join(traceback.format_exception(kind, error, trace)))
         self.state.messages.withdraw(REFUSAL)
         topic = REFUSAL if isinstance(error, UserError) else SESSION
-        self.tell(logging.ERROR, error_message(error), topic)
+        self.tell(logging.ERROR, in_console_words(as_user_error(error)), topic)
 
     def closeEvent(self, event: QCloseEvent) -> None:
         if self.state.running:

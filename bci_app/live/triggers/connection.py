@@ -17,6 +17,7 @@ from drivers.errors import UserError
 from drivers.markers import Event
 from drivers.peripherals.trigger_box import TriggerBox, TriggerSettings
 from drivers.peripherals.trigger_codes import MAX_CODE, CodeTable, reserved_codes
+from drivers.remedies import Option, Remedy
 from drivers.ring import RingReader
 
 log = logging.getLogger(__name__)
@@ -35,7 +36,10 @@ def trigger_settings(settings: Mapping[str, Any], unpaced: bool) -> TriggerSetti
     if not (isinstance(first, TriggerSettings) and first.trigger_port):
         return None
     if unpaced:
-        raise UserError("Triggers are sent in real time only. Leave out --unpaced or trigger_port.")
+        raise UserError(
+            "Triggers are sent in real time only.",
+            Remedy("Leave out {} or trigger_port.", Option("unpaced")),
+        )
     return first
 
 

@@ -109,7 +109,7 @@ def _write_maps(page: Page, erp: Erp, settings: ErpSettings) -> None:
     if not can_map(erp.epochs.channels):
         page.text(
             "There are no scalp maps: they need three channels with 10-05 names. "
-            "Name them with --montage."
+            "Name them with a montage."
         )
         return
     maps = {}

@@ -40,7 +40,7 @@ def write_live(page: Page, reported: ReportedRecording) -> None:
 def write_accuracy(page: Page, reported: ReportedRecording) -> None:
     decoded = reported.decoded
     if not decoded:
-        raise UserError(reported.failure)
+        raise reported.failure or UserError()
     page.text(f"{decoded.how}.")
     metrics = dict(decoded.score.metrics)
     judged = answers(decoded)

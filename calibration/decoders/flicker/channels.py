@@ -6,6 +6,7 @@ import numpy as np
 
 from drivers.channels.occipital import OCCIPITAL_DEGREES, degrees_from_oz, require_occipital
 from drivers.errors import UserError
+from drivers.remedies import Option, Remedy, Setting
 
 
 def visual_channels(channels: Sequence[str], most: int) -> tuple[str, ...]:
@@ -20,8 +21,13 @@ def visual_channels(channels: Sequence[str], most: int) -> tuple[str, ...]:
     degrees[is_unknown] = OCCIPITAL_DEGREES
     if len(channels) > most and is_unknown.all():
         raise UserError(
-            f"It is not known which of the {len(channels)} channels are occipital. Name them "
-            f"with --montage, or choose up to {most} with --set channels=."
+            f"It is not known which of the {len(channels)} channels are occipital.",
+            Remedy(
+                "Name them with {}, or choose up to {} with {}.",
+                Option("montage"),
+                most,
+                Setting("channels"),
+            ),
         )
     nearest = np.argsort(degrees, kind="stable")[:most]
     return tuple(channels[i] for i in sorted(nearest))

@@ -51,6 +51,7 @@ from calibration.model import Model
 from calibration.run import Run
 from calibration.scoring.trials import TrialTask, spans
 from drivers.errors import UserError, listed
+from drivers.remedies import Option, Remedy
 from drivers.settings import Settings
 from drivers.streams import Array
 
@@ -209,7 +210,8 @@ def untrained(channels: Sequence[str], rate: float, left_out: Collection[str] = 
     if not shipped.applies_to(channels, LEFT_RIGHT):
         raise UserError(
             "The built-in model needs a good electrode over each hand area, at or beside C3 and "
-            f"C4, but there are {listed(channels)}. If they are misnamed, name them with --montage."
+            f"C4, but there are {listed(channels)}.",
+            Remedy("If they are misnamed, name them with {}.", Option("montage")),
         )
     if rate <= 2 * BANDS["beta"][1]:
         raise UserError(f"The built-in model needs more than 60 samples a second, not {rate:g}.")

@@ -50,10 +50,7 @@ class FlightDecoderSettings(StateSettings):
     @model_validator(mode="after")
     def _atlas_has_a_head(self) -> Self:
         if self.atlas and not self.forward:
-            raise ValueError(
-                "An atlas does not fit the spherical head. "
-                "Give a forward model too, with --set forward="
-            )
+            raise ValueError("An atlas does not fit the spherical head. Set forward too")
         return self
 
 

@@ -11,6 +11,7 @@ from drivers.channels.labels import label_key
 from drivers.channels.sites import HEAD_RADIUS_M, positions
 from drivers.disk.text import require_file
 from drivers.errors import UserError, listed
+from drivers.remedies import NAME_CHANNELS, Option, Remedy
 from drivers.streams import Array
 
 MIN_CHANNELS = 12
@@ -29,7 +30,7 @@ def directions(count: int) -> Array:
 
 
 def _require_enough(
-    channels: Sequence[str], located: Sequence[str], where: str, advice: str
+    channels: Sequence[str], located: Sequence[str], where: str, advice: Remedy
 ) -> None:
     if len(located) >= MIN_CHANNELS:
         return
@@ -38,7 +39,7 @@ def _require_enough(
     )
     unknown = [name for name in channels if name not in located]
     if unknown:
-        raise UserError(f"{problem}; {listed(unknown)} cannot be placed. {advice}")
+        raise UserError(f"{problem}; {listed(unknown)} cannot be placed.", advice)
     raise UserError(f"{problem}. Record with a larger cap.")
 
 
@@ -58,7 +59,7 @@ def spherical_forward(channels: Sequence[str]) -> Any:
         for name, xyz in zip(channels, positions(channels), strict=True)
         if np.isfinite(xyz).all()
     }
-    _require_enough(channels, list(sites), "at known sites", "Name them with --montage.")
+    _require_enough(channels, list(sites), "at known sites", NAME_CHANNELS)
     with mne.use_log_level("error"):
         info = mne.create_info(list(sites), 100.0, "eeg")
         info.set_montage(mne.channels.make_dig_montage(sites, coord_frame="head"))
@@ -81,7 +82,7 @@ def read_forward(path: Path, channels: Sequence[str]) -> Any:
         ) from error
     names_in_file = {label_key(name): name for name in forward["info"]["ch_names"]}
     located = [name for name in channels if label_key(name) in names_in_file]
-    advice = "Make it for this cap, or use --montage."
+    advice = Remedy("Make it for this cap, or use {}.", Option("montage"))
     _require_enough(channels, located, f"that {path.name} has", advice)
     picked = [names_in_file[label_key(name)] for name in located]
     return mne.pick_channels_forward(forward, picked, verbose="error")

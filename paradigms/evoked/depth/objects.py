@@ -181,7 +181,7 @@ def read_objects(path: Path, task: str) -> tuple[StimulusObject, ...]:
                 raise UserError(f'The name "{entry.name}" is taken. Give each object its own.')
             mask = _mask(path.parent / entry.picture)
         except UserError as error:
-            raise UserError(f"Object {number} of {path}: {error}") from None
+            raise error.within(f"Object {number} of {path}:") from None
         objects.append(
             StimulusObject(
                 entry.name, entry.category, entry.syllables, entry.size_cm, entry.dimension, mask

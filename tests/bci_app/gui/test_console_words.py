@@ -1,13 +1,17 @@
 import ast
 import logging
+import pickle
 import re
 
 import pytest
 
-from bci_app.gui.console.advice import in_console_words
 from bci_app.gui.console.messages import CONDITION, SESSION, Messages
+from bci_app.gui.console.remedies import in_console_words
+from bci_app.notices import forward_notices
 from bci_app.study import participant_choices
 from bci_app.study.model_entries import model_entry
+from drivers.errors import UserError
+from drivers.remedies import Command, Option, Remedy, Setting
 from paradigms import PARADIGMS
 from tests.paths import ROOT
 
@@ -27,30 +31,40 @@ def sentences_in(path):
             yield node.value
 
 
-def test_no_sentence_of_the_lower_floors_names_the_command_line_in_the_console():
+# What these say reaches only the command line.
+COMMAND_LINE_ONLY = ("tcp_out.py", "physionet.py", "liblsl.py", "built_in_models.py")
+
+
+def test_the_lower_floors_name_the_command_line_only_in_remedies():
     folders = ["drivers", "calibration", "paradigms", "bci_app/live", "bci_app/study"]
     paths = [path for folder in folders for path in (ROOT / folder).rglob("*.py")]
-    advice = [text for path in paths for text in sentences_in(path) if COMMAND_LINE.search(text)]
-    assert len(advice) > 50
-    assert [text for text in map(in_console_words, advice) if COMMAND_LINE.search(text)] == []
+    texts = [t for path in paths if path.name not in COMMAND_LINE_ONLY for t in sentences_in(path)]
+    assert len(texts) > 500 and list(filter(COMMAND_LINE.search, texts)) == []
 
 
 @pytest.mark.parametrize(
-    ("written", "shown"),
+    ("control", "on_command_line", "in_console"),
     [
-        ("Name them with --montage.", "Name them with a montage."),
-        ("Rename them with --map A=cue/left.", "Rename them with the marker renaming A=cue/left."),
-        ("Or use --set no_such=pooled.", "Or set “No such” to pooled."),
-        ("Or use --set no_such='EEG 1'.", "Or set “No such” to EEG 1."),
-        ('As in --set no_such="data{2}.X".', "As in the setting “No such” (data{2}.X)."),
-        ("Say so, as in --map 'a b=cue/left'.", "Say so, as in 'a b=cue/left'."),
-        ("Take one with --set no_such=NAME.", "Take one with the setting “No such”."),
-        ("sim takes no model. Leave out --model.", "sim takes no model. Choose “No model”."),
-        ("/data/a--set/b--map.edf is damaged.", "/data/a--set/b--map.edf is damaged."),
+        (Option("montage"), "--montage", "a montage"),
+        (Option("map", "A=cue/left"), "--map A=cue/left", "the marker renaming (A=cue/left)"),
+        (Setting("no_such", "pooled"), "--set no_such=pooled", "the setting “No such” (pooled)"),
+        (Setting("no_such", "NAME"), "--set no_such=NAME", "the setting “No such”"),
+        (Command("train", "erp"), "bci train erp", "the Train page"),
+        (Option("overwrite"), "--overwrite", None),
     ],
 )
-def test_advice_names_the_consoles_controls(written, shown):
-    assert in_console_words(written) == shown
+def test_each_front_end_words_a_remedy(control, on_command_line, in_console):
+    cause = "/data/a --map {0}.edf is damaged."
+    error = pickle.loads(pickle.dumps(UserError(cause, Remedy("Use {}.", control))))
+    notices = []
+    stop = forward_notices(notices.append)
+    logging.getLogger("drivers").warning("%s %s", cause, error.remedy)
+    logging.getLogger("drivers").warning("%s", error)
+    stop()
+    assert len(notices) == 2
+    for told in (error, *notices):
+        assert str(told) == f"{cause} Use {on_command_line}."
+        assert in_console_words(told) == (f"{cause} Use {in_console}." if in_console else cause)
 
 
 def test_no_message_hides_another_and_each_ends_with_its_topic(qapp):

@@ -35,6 +35,7 @@ from calibration.model import Model
 from calibration.run import Run
 from calibration.scoring.stimulus_classes import classed_stimuli
 from drivers.errors import UserError, listed
+from drivers.remedies import Remedy, Setting
 from drivers.streams import Array
 
 _BROAD_HZ = (0.5, 42.0)  # a causal high-pass at the thesis's 1 Hz would flatten the slow potentials
@@ -197,9 +198,13 @@ def _ordered_classes(names: Array, settings: DepthDecoderSettings) -> tuple[str,
     if len(wanted) < 2 or min(counts[name] for name in wanted) < _LEAST_IN_A_CLASS:
         found = listed(f"{counts[name]} {name}" for name in dict.fromkeys((*wanted, *counts)))
         raise UserError(
-            f"Too few usable stimuli: {found}. "
-            f"Training needs two or more classes with {_LEAST_IN_A_CLASS} each; "
-            "calibrate for longer, or choose some with --set classes=."
+            f"Too few usable stimuli: {found}.",
+            Remedy(
+                "Training needs two or more classes with {} each; calibrate for longer, or "
+                "choose some with {}.",
+                _LEAST_IN_A_CLASS,
+                Setting("classes"),
+            ),
         )
     first = [name for name in _BY_DEPTH if name in wanted]
     others = sorted(set(wanted) - set(_BY_DEPTH))
@@ -211,10 +216,8 @@ def _bipolar_derivation(
 ) -> tuple[Array, list[str]]:
     """The EOG control's differences of neighbours, (n_channels, n_channels / 2), and a note."""
     if len(channels) % 2 or len(channels) != len(settings.channels):
-        raise UserError(
-            "The EOG control takes different channels in pairs, "
-            "as in --set channels=EOG,Fp1,F9,F10."
-        )
+        remedy = Remedy("Give them as in {}.", Setting("channels", "EOG,Fp1,F9,F10"))
+        raise UserError("The EOG control takes different channels in pairs.", remedy)
     identity = np.eye(len(channels))
     pairs = zip(channels[::2], channels[1::2], strict=True)
     names = listed(f"{first}−{second}" for first, second in pairs)

@@ -13,6 +13,7 @@ from calibration.dsp.svm import TrainingSet, gram
 from calibration.fitted import Fitted, Shape
 from calibration.scoring.errors import Tone
 from drivers.errors import UserError
+from drivers.remedies import Remedy, Setting
 from drivers.streams import Array
 
 ANY_CONDITION = ""  # its SVM learns from all trials, and serves conditions without their own
@@ -67,7 +68,8 @@ def _split_by_condition(
         sets[condition] = pooled.only(np.array([tone.condition == condition for tone in tones]))
     if len(sets) < 2:
         raise UserError(
-            f"The scheme {scheme} needs two conditions. Record both, or use --set scheme=pooled."
+            f"The scheme {scheme} needs two conditions.",
+            Remedy("Record both, or use {}.", Setting("scheme", "pooled")),
         )
     return sets
 

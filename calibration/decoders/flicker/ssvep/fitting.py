@@ -36,6 +36,7 @@ from calibration.scoring.flicker import labelled_trials
 from drivers.errors import UserError
 from drivers.flicker_markers import FREQUENCIES, NO_SYMBOL, Frequencies, parse_frequencies
 from drivers.markers import LOSS_KINDS
+from drivers.remedies import Remedy, Setting
 from drivers.streams import Array
 
 _MOST_CHANNELS = 10
@@ -192,8 +193,8 @@ def _attended(trials: Sequence[_Trial]) -> list[_Trial]:
     if len(attended) < _LEAST_TRIALS:
         raise UserError(
             f"Only {len(attended)} trials have a known symbol as their target and flicker for "
-            f"{LATENCY_S + SHORTEST_WINDOW_S:g} s or more, and it takes {_LEAST_TRIALS}. "
-            "Record more, or do without a calibration with --set learn=false."
+            f"{LATENCY_S + SHORTEST_WINDOW_S:g} s or more, and it takes {_LEAST_TRIALS}.",
+            Remedy("Record more, or do without a calibration with {}.", Setting("learn", "false")),
         )
     return attended
 

@@ -8,6 +8,7 @@ from calibration.decoders.imagery.coadaptation.learning import WINDOW_VARIANCE, 
 from calibration.dsp.spatial import laplacian
 from drivers.channels.montages import positions
 from drivers.errors import UserError, listed
+from drivers.remedies import Command, Option, Remedy
 from drivers.streams import Array
 
 BANDS = ((8.0, 15.0), (16.0, 32.0))
@@ -34,14 +35,18 @@ def require_areas(channels: Sequence[str], classes: Sequence[str]) -> None:
     """The prior alone can tell classes apart only if each is a limb with a channel of its own."""
     if unknown := [name for name in classes if name not in _AREAS]:
         raise UserError(
-            f"Without a model the classes are left, right or foot, not {listed(unknown)}. "
-            "For others, record with `bci run cue` and use `bci train coadaptive`."
+            f"Without a model the classes are left, right or foot, not {listed(unknown)}.",
+            Remedy(
+                "For others, record with {} and use {}.",
+                Command("run", "cue"),
+                Command("train", "coadaptive"),
+            ),
         )
     areas = area_channels(channels)
     if missing := [_AREAS[name] for name in classes if name not in areas]:
         raise UserError(
-            f"Starting without a model needs a good channel at or beside {listed(missing)}. "
-            "Name the channels with --montage, or move an electrode there."
+            f"Starting without a model needs a good channel at or beside {listed(missing)}.",
+            Remedy("Name the channels with {}, or move an electrode there.", Option("montage")),
         )
     if len({areas[name] for name in classes}) < len(classes):
         sites = listed(_AREAS[name] for name in classes)

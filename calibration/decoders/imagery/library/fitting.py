@@ -28,6 +28,7 @@ from calibration.model import Model
 from calibration.run import Run
 from drivers.channels.labels import label_key
 from drivers.errors import UserError, listed
+from drivers.remedies import Option, Remedy, Setting
 from drivers.streams import Array
 
 _BASELINES = ("laplacian", "band-power")
@@ -102,7 +103,8 @@ def two_class_trials(runs: Sequence[Run], settings: ZeroTrainingSettings) -> Tri
     trials = TrialSet(runs, settings.classes, settings.reject)
     if len(trials.classes) > 2:
         raise UserError(
-            f"A library tells two cues apart, not {listed(trials.classes)}. Use --set classes=A,B."
+            f"A library tells two cues apart, not {listed(trials.classes)}.",
+            Remedy("Use {}.", Setting("classes", "A,B")),
         )
     return trials
 
@@ -113,8 +115,8 @@ def require_same_cues(classes: Mapping[str, tuple[str, ...]]) -> None:
     for name, own in classes.items():
         if own != classes[first]:
             raise UserError(
-                f"{name} has the cues {listed(own)}, but {first} has "
-                f"{listed(classes[first])}. Leave one out, or rename the cues with --map."
+                f"{name} has the cues {listed(own)}, but {first} has {listed(classes[first])}.",
+                Remedy("Leave one out, or rename the cues with {}.", Option("map")),
             )
 
 
