@@ -12,13 +12,12 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal, cast, get_args
 
 import numpy as np
-from pydantic import Field
 
 from calibration.model import Model
 from calibration.run import Mark, Run
 from calibration.task import Task
 from drivers.errors import UserError
-from drivers.settings import Settings, validated
+from drivers.settings import Settings, setting, validated
 from drivers.streams import Array
 
 MEMORY_S = 30.0  # how late a marker may be; runners keep at least this much of what they need
@@ -31,18 +30,40 @@ BandName = Literal["slow", "broad", "fast"]  # 0.2–1.5 Hz, 2–30 Hz and 8–3
 class DecoderSettings(Settings):
     """The settings of every decoder: which channels, and how they are cleaned."""
 
-    channels: tuple[str, ...] = Field(
-        (), description="Use only these channels; all EEG channels if empty"
+    channels: tuple[str, ...] = setting(
+        (),
+        "Channels to use",
+        "The model uses only these channels.",
+        control="channels",
+        empty="all EEG",
+        main=True,
     )
-    exclude: tuple[str, ...] = Field((), description="Leave these channels out")
-    clean_ica: bool = Field(
-        False, description="Remove eye, muscle and electrode components, found in calibration"
+    exclude: tuple[str, ...] = setting(
+        (),
+        "Channels to leave out",
+        "The model does without these channels.",
+        control="channels",
+        empty="none",
     )
-    reject_above_uv: float | None = Field(
-        None, gt=0, description="Reject swings above this, such as 150; auto: none"
+    clean_ica: bool = setting(
+        False,
+        "Clean with ICA",
+        "Removes the eye, muscle and electrode components that are found in the calibration.",
     )
-    reject_variance: float | None = Field(
-        None, gt=1, description="Reject this many times the usual; auto: none"
+    reject_above_uv: float | None = setting(
+        None,
+        "Reject swings above",
+        "Signal that swings by more than this is rejected. 150 is a common limit.",
+        empty="no limit",
+        gt=0,
+    )
+    reject_variance: float | None = setting(
+        None,
+        "Reject variance above",
+        "Signal with this many times its usual variance is rejected.",
+        unit="×",
+        empty="no limit",
+        gt=1,
     )
 
     @property
@@ -168,7 +189,7 @@ def only_across_people(runs: Sequence[Run], settings: Any) -> Model:
 class Decoder:
     """A decoding method, as it stands in the registry."""
 
-    summary: str  # one line, for lists of decoders
+    summary: str  # one sentence, for lists of decoders
     settings: type[DecoderSettings]
     task: Task  # finds its labels, and scores its decisions
     fit: Callable[[Sequence[Run], Any], Model]  # runs with the same channels and rate; settings
@@ -179,6 +200,7 @@ class Decoder:
     pooling: Pooling | None = None
     # Settings; held-out runs -> settings under which no built-in part knows those runs' person.
     for_testing: Callable[[Any, Sequence[Run]], Any] = lambda settings, runs: settings
+    title: str = field(default="", kw_only=True)  # for people; by default its name
     # (n_channels, n_filters), by which the judge tells whether a bad channel carried the signal.
     spatial_filters: Callable[[Model], Array] | None = field(default=None, kw_only=True)
     # The only frequencies of flicker that a model can tell apart, if it is tied to any.
@@ -207,16 +229,31 @@ class Decoder:
 class PeopleSettings(DecoderSettings):
     """The further settings of a decoder that learns across people."""
 
-    people: Literal["folders", "files"] = Field(
+    people: Literal["folders", "files"] = setting(
         "folders",
-        description="A person is a recorded participant or else a folder; or each file is one",
+        "One person is",
+        "Recordings of one person are never split between training and testing.",
+        choices={"folders": "A participant or folder", "files": "One file"},
+        main=True,
     )
-    n_folds: int = Field(
-        0, ge=0, description="Folds of people in evaluation; 0 leaves one out at a time"
+    n_folds: int = setting(
+        0,
+        "Folds of people",
+        "The evaluation tests on this many groups in turn. At 0 it leaves out one person at a "
+        "time.",
+        ge=0,
     )
     # Where it was built is no part of a model.
-    n_jobs: int = Field(0, ge=0, exclude=True, description="Processes to use; 0 for all cores")
-    cluster: str = Field("", exclude=True, description="A Dask scheduler's address, to build there")
+    n_jobs: int = setting(
+        0, "Processes", "This many work at once. At 0 every core is used.", ge=0, exclude=True
+    )
+    cluster: str = setting(
+        "",
+        "Dask scheduler",
+        "With its address, the model is built on that cluster.",
+        empty="this computer",
+        exclude=True,
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -65,6 +65,7 @@ class Score:
 class Task(ABC):
     """A kind of question that decoders answer. `calibration.scoring` has one module for each."""
 
+    name: str = ""  # for people, such as "motor imagery"; empty if the decoder's must do
     label_kinds: tuple[str, ...]  # the kinds of marker that carry the truth
     example: str  # such a marker, for messages
 

@@ -7,7 +7,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, TypeVar, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
 
 from drivers.disk.text import read_text
 from drivers.errors import UserError, listed
@@ -18,7 +18,7 @@ FORMAT = 1
 class Settings(BaseModel):
     """Frozen and typed settings.
 
-    Give each field a description, and end its name in its unit (`_s`, `_hz`, `_uv`).
+    Declare each field with `setting`, and end its name in its unit (`_s`, `_hz`, `_uv`).
     """
 
     model_config = ConfigDict(
@@ -38,6 +38,30 @@ class Settings(BaseModel):
         if any(get_origin(option) is tuple for option in options):
             return [word.strip() for word in value.strip("[]()").split(",") if word.strip()]
         return value
+
+
+def setting(
+    default: Any,
+    title: str,
+    description: str,
+    *,
+    unit: str = "",
+    choices: Mapping[str, str] | None = None,
+    control: str = "",
+    empty: str = "",
+    main: bool = False,
+    **limits: Any,
+) -> Any:
+    """A field with the words that forms and the manual show for it.
+
+    The `description` is in whole sentences. A `unit` is needed only where the name does not end in
+    it. `choices` has a label for each value, and `empty` says what no value means. `control` is
+    `channel`, `channels`, `file` or `folder`. A `main` setting is one of the few that matter.
+    A subclass that declares the field again without words keeps these.
+    """
+    hints = {"unit": unit, "choices": choices, "control": control, "empty": empty, "main": main}
+    given: dict[str, Any] = {name: hint for name, hint in hints.items() if hint}
+    return Field(default, title=title, description=description, json_schema_extra=given, **limits)
 
 
 AnySettings = TypeVar("AnySettings", bound=Settings)

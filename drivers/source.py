@@ -5,12 +5,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from pydantic import Field, field_validator
+from pydantic import field_validator
 
 from drivers.channels.labels import stated_factor
 from drivers.clock import Clock
 from drivers.markers import Event
-from drivers.settings import Settings
+from drivers.settings import Settings, setting
 from drivers.streams import Chunk, StreamInfo
 from drivers.timeline import Timeline
 
@@ -18,16 +18,25 @@ _MAX_CATCH_UP_S = 1.0  # after a stall, samples come in pieces that the ring buf
 
 
 class SourceSettings(Settings):
-    montage: str | None = Field(
-        None, description="Channel names: a montage, or a list such as C3,Cz,C4"
+    montage: str | None = setting(
+        None,
+        "Montage",
+        "This names the channels: a montage, or a list such as C3,Cz,C4.",
+        empty="as the source says",
     )
 
 
 class ScaledSettings(SourceSettings):
     """For sources that may not know their own unit."""
 
-    unit: str | None = Field(
-        None, description="The EEG's true unit: uV, mV, V, or microvolts a count; auto: as stated"
+    unit: str | None = setting(
+        None,
+        "Unit of the EEG",
+        "Set this if the source states a wrong one. You can also type how many microvolts one "
+        "count is.",
+        choices={"uV": "Microvolts", "mV": "Millivolts", "V": "Volts"},
+        empty="as stated",
+        main=True,
     )
 
     @field_validator("unit")

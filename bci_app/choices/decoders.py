@@ -2,8 +2,7 @@
 
 from bci_app.choices.choice import OTHER_FAMILY, Choice, as_sentence, broken
 from bci_app.choices.paradigms import family_of
-from calibration.decoders import DECODERS
-from calibration.decoders.titles import DECODER_WORDS, decoder_title
+from calibration.decoders import DECODERS, decoder_title
 from paradigms import PARADIGMS
 
 
@@ -11,7 +10,7 @@ def decoder_choice(name: str) -> Choice:
     """Its family and picture are those of the paradigm that shows its decisions."""
     try:
         decoder = DECODERS[name]
-        sentence = DECODER_WORDS[name][1] if name in DECODER_WORDS else as_sentence(decoder.summary)
+        sentence = as_sentence(decoder.summary)
         if decoder.paradigm not in PARADIGMS.names():
             return Choice(name, decoder_title(name), sentence, OTHER_FAMILY)
         group = family_of(decoder.paradigm) if DECODERS.is_built_in(name) else OTHER_FAMILY
@@ -22,6 +21,4 @@ def decoder_choice(name: str) -> Choice:
 
 
 def decoder_choices() -> list[Choice]:
-    ranks = {name: rank for rank, name in enumerate(DECODER_WORDS)}
-    names = sorted(DECODERS.names(), key=lambda name: ranks.get(name, len(ranks)))
-    return [decoder_choice(name) for name in names]
+    return [decoder_choice(name) for name in DECODERS.names()]

@@ -1,14 +1,11 @@
 """What a form says about a setting: its title, unit, help and limits.
 
-A field that has a title describes itself. For our decoders and sources, `setting_words.toml` does.
-For any other, the name gives a title and a unit.
+A field that was declared with `setting` brings them. For any other, the name gives a title and a
+unit.
 """
 
-import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cache
-from importlib.resources import files
 from typing import Any
 
 from pydantic.fields import FieldInfo
@@ -64,31 +61,10 @@ class Limits:
         return " and ".join(f"{word} {at:.12g}" for word, at in bounds.items() if at is not None)
 
 
-@cache
-def word_table() -> dict[str, Any]:
-    return tomllib.loads((files(__package__) / "setting_words.toml").read_text("utf-8"))
-
-
-def family_in_table(schema: type) -> str:
-    """Empty for another package's class, whatever it is called."""
-    match schema.__module__.split("."):
-        case ["calibration", "decoders", family, *_] | ["calibration", family, *_]:
-            return family
-        case ["drivers", *_]:
-            return "drivers"
-    return ""
-
-
-def _table_of(schema: type) -> dict[str, dict[str, Any]]:
-    return word_table().get(family_in_table(schema), {}).get(schema.__name__, {})
-
-
-def _described(schema: type[Settings], name: str) -> dict[str, Any]:
-    """A class's words, laid over those of the classes that it inherits from."""
-    words: dict[str, Any] = {}
-    for ancestor in reversed(schema.__mro__):
-        words |= _table_of(ancestor).get(name, {})
-    return words
+def _titled(schema: type[Settings], name: str) -> FieldInfo | None:
+    """The setting's declaration that has words: the class's own, or else an ancestor's."""
+    fields = (getattr(each, "model_fields", {}).get(name) for each in schema.__mro__[:-2])
+    return next((setting for setting in fields if setting and setting.title), None)
 
 
 def _from_name(name: str) -> dict[str, Any]:
@@ -102,15 +78,12 @@ def _from_name(name: str) -> dict[str, Any]:
 
 
 def words_for(schema: type[Settings], name: str) -> Words:
-    setting = schema.model_fields[name]
-    own_help = {"help": as_sentence(setting.description or "")}
-    words: dict[str, Any] = _from_name(name) | own_help | _described(schema, name)
-    if setting.title:
-        words |= {"title": setting.title} | own_help
-    if isinstance(setting.json_schema_extra, dict):
-        for hint in ("unit", "choices", "control"):
-            if hint in setting.json_schema_extra:
-                words[hint] = setting.json_schema_extra[hint]
+    own = schema.model_fields[name]
+    words = _from_name(name) | {"help": as_sentence(own.description or "")}
+    if titled := _titled(schema, name):
+        words |= {"title": titled.title, "help": words["help"] or titled.description or ""}
+        hints = titled.json_schema_extra if isinstance(titled.json_schema_extra, dict) else {}
+        words |= {key: hint for key, hint in hints.items() if key in Words.__annotations__}
     return Words(**words)
 
 
@@ -126,7 +99,9 @@ def main_settings(schema: type[Settings]) -> list[str]:
     """The few that matter, for a class that is not told them by its paradigm."""
     names = own_settings_first(schema)
     marked = [name for name in names if words_for(schema, name).main]
-    undescribed = [name for name in names if not _described(schema, name)]
-    if family_in_table(schema) and len(marked) > 1:
+    undescribed = [name for name in names if not _titled(schema, name)]
+    is_ours = schema.__module__.startswith(("calibration.", "drivers."))
+    if is_ours and len(marked) > 1:
         return marked
-    return undescribed[:_MOST_MAIN_SETTINGS] + marked
+    own = names[:_MOST_MAIN_SETTINGS] if is_ours else undescribed[:_MOST_MAIN_SETTINGS]
+    return list(dict.fromkeys(own + marked))

@@ -12,18 +12,6 @@ from calibration.model import read_model
 from drivers.disk.names import other_spelling
 from drivers.errors import UserError, listed
 
-# By the class that scores a decoder. Another package's decoder goes by its name.
-_TASKS = {
-    "TrialTask": "motor imagery",
-    "HybridTask": "motor imagery",
-    "FlashTask": "P300",
-    "ErrorTask": "error potentials",
-    "MovementTask": "readiness potentials",
-    "StateTask": "mental workload",
-    "StimulusClassTask": "depth of processing",
-}
-# These share a way of scoring, but each needs its own kind of flicker.
-_FLICKER_TASKS = {"cvep": "c-VEP", "ssvep": "SSVEP"}
 _SCORES = (
     ("accuracy", "{:.0%} right"),
     ("balanced_accuracy", "{:.0%} right"),
@@ -36,7 +24,7 @@ def task_of(decoder: str) -> str:
     """What a decoder is for, such as "motor imagery"; empty if that is not known."""
     if decoder not in DECODERS.names():
         return ""
-    return _FLICKER_TASKS.get(decoder) or _TASKS.get(type(DECODERS[decoder].task).__name__, "")
+    return DECODERS[decoder].task.name
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from pydantic import Field, create_model
+from pydantic import create_model
 
 from bci_app.study.protocol_file import (
     Step,
@@ -76,7 +76,7 @@ def adjustable_settings(training: DraftStep) -> type[Settings]:
     adjustable = DECODERS[training.decoder].adjustable
     if training is not BUILT_IN_MODEL:
         return adjustable
-    learn = Field(True, description=adjustable.model_fields["learn"].description)
+    learn = True
     return create_model(adjustable.__name__, __base__=adjustable, learn=(bool, learn))
 
 

@@ -8,9 +8,8 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from calibration.decoders import DECODERS
+from calibration.decoders import DECODERS, decoder_title
 from calibration.decoders.built_in_models import BUILT_IN, BUILT_IN_DECODER
-from calibration.decoders.titles import decoder_title
 from drivers.errors import UserError, listed
 from drivers.settings import Settings, read_toml, settings_by_section, validated
 from paradigms import PARADIGMS

@@ -1,4 +1,4 @@
-"""The decoding methods."""
+"""The decoding methods, in the order in which they are offered."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -17,27 +17,27 @@ DECODERS: Registry[Decoder] = Registry(
     {
         "motor": "calibration.decoders.imagery.motor:DECODER",
         "csp": "calibration.decoders.imagery.csp:DECODER",
-        "hybrid": "calibration.decoders.imagery.hybrid:DECODER",
         "ensemble": "calibration.decoders.imagery.ensemble:DECODER",
         "zero-training": "calibration.decoders.imagery.zero_training:DECODER",
         "coadaptive": "calibration.decoders.imagery.coadaptive:DECODER",
+        "hybrid": "calibration.decoders.imagery.hybrid:DECODER",
         "sparse-lda": "calibration.decoders.imagery.sparse_lda:DECODER",
         "erp": "calibration.decoders.evoked.erp:DECODER",
         "xdawn": "calibration.decoders.evoked.xdawn:DECODER",
         "intervals": "calibration.decoders.evoked.intervals:DECODER",
-        "template": "calibration.decoders.movement.template:DECODER",
-        "sobi": "calibration.decoders.movement.sobi:DECODER",
-        "cbse": "calibration.decoders.movement.cbse:DECODER",
-        "readiness": "calibration.decoders.movement.readiness:DECODER",
-        "workload": "calibration.decoders.workload.band_power:DECODER",
-        "pli-svm": "calibration.decoders.workload.pli_svm:DECODER",
-        "flight": "calibration.decoders.workload.flight:DECODER",
+        "adm": "calibration.decoders.evoked.adm:DECODER",
         "error-lda": "calibration.decoders.evoked.error_lda:DECODER",
         "errp": "calibration.decoders.evoked.errp:DECODER",
-        "adm": "calibration.decoders.evoked.adm:DECODER",
         "depth": "calibration.decoders.evoked.depth:DECODER",
         "cvep": "calibration.decoders.flicker.cvep:DECODER",
         "ssvep": "calibration.decoders.flicker.ssvep:DECODER",
+        "readiness": "calibration.decoders.movement.readiness:DECODER",
+        "template": "calibration.decoders.movement.template:DECODER",
+        "sobi": "calibration.decoders.movement.sobi:DECODER",
+        "cbse": "calibration.decoders.movement.cbse:DECODER",
+        "workload": "calibration.decoders.workload.band_power:DECODER",
+        "pli-svm": "calibration.decoders.workload.pli_svm:DECODER",
+        "flight": "calibration.decoders.workload.flight:DECODER",
     },
 )
 
@@ -76,3 +76,7 @@ def settings_with_model(
     settings = settings_by_section(values, {**schemas, "decoder": decoder.adjustable})
     adjustments = settings.pop("decoder").model_dump(mode="json", exclude_unset=True)
     return decoder.adjusted(model, adjustments), settings, adjustments
+
+
+def decoder_title(name: str) -> str:
+    return DECODERS[name].title or name.capitalize()

@@ -72,6 +72,7 @@ def _score_group(outcomes: Sequence[Outcome], group: str | None) -> Score:
 class ErrorTask(FlashTask):
     """Scores one `epoch` decision for each feedback tone."""
 
+    name = "error potentials"
     label_kinds = ("stimulus",)
     example = "stimulus/error"
 

@@ -180,6 +180,7 @@ def _selection_metrics(selections: Sequence[_Selection]) -> tuple[dict[str, Any]
 class FlashTask(Task):
     """Scores an `epoch` decision for each flash or stimulus, and a `selection` for each target."""
 
+    name = "P300"
     label_kinds: tuple[str, ...] = ("target", "stimulus")
     example = "stimulus/target"
 

@@ -163,6 +163,7 @@ class FlickerTask(Task):
     example = "target/A"
 
     def __init__(self, kind: str) -> None:
+        self.name = "c-VEP" if kind == CODES else "SSVEP"
         """`kind` is that of the markers which describe the flicker: `codes` or `flicker`."""
         self.kind = kind
 

@@ -191,6 +191,7 @@ def _warn_of_late_markers(name: str, recording: Recording) -> None:
 class MovementTask(Task):
     """Scores `detection` decisions against the onsets of movements."""
 
+    name = "readiness potentials"
     label_kinds = ("move",)
     example = "move/onset"
 

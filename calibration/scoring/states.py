@@ -194,6 +194,7 @@ def _verdict(metrics: dict[str, Any], is_relative: bool) -> str:
 class StateTask(Task):
     """Scores the `window` decisions within each block of one state."""
 
+    name = "mental workload"
     label_kinds = ("state",)
     example = "state/high"
 

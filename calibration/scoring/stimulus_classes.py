@@ -73,6 +73,7 @@ def _pair_auc(parts: Sequence[_Part], first: str, second: str) -> tuple[float, f
 class StimulusClassTask(Task):
     """Scores one `epoch` decision for each stimulus."""
 
+    name = "depth of processing"
     label_kinds = ("stimulus",)
 
     def __init__(self, example: str, epoch_s: float) -> None:

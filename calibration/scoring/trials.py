@@ -108,6 +108,7 @@ def _truths_and_decisions(outcome: Outcome) -> list[tuple[str, str | None]]:
 class TrialTask(Task):
     """Scores one `trial` decision for each cue."""
 
+    name = "motor imagery"
     label_kinds = ("cue",)
     example = "cue/left"
 

@@ -3,7 +3,6 @@
 import logging
 
 import numpy as np
-from pydantic import Field
 
 from drivers.channels.montages import biosemi_sockets, with_montage
 from drivers.clock import Clock
@@ -13,6 +12,7 @@ from drivers.errors import UserError
 from drivers.markers import Event
 from drivers.remedies import Option, Remedy, Setting
 from drivers.senders.biosemi import StatusDecoder, reference_columns
+from drivers.settings import setting
 from drivers.source import Device
 from drivers.streams import Chunk, StreamInfo
 
@@ -26,24 +26,49 @@ _CHECKED_BYTES = 2**20
 
 
 class BiosemiSettings(TcpSettings):
-    n_channels: int | None = Field(
-        None, ge=1, le=256, description="Cap channels that ActiView sends; needed"
+    n_channels: int | None = setting(
+        None,
+        "Cap channels",
+        "Count only the cap's: ActiView's total also has EXG and Status.",
+        empty="needed",
+        main=True,
+        ge=1,
+        le=256,
     )
-    rate_hz: float | None = Field(
-        None, gt=0, description="ActiView's sample rate, after decimation; needed"
+    rate_hz: float | None = setting(
+        None,
+        "Sampling rate",
+        "Enter ActiView's rate, after decimation.",
+        empty="needed",
+        main=True,
+        gt=0,
     )
-    n_exg: int = Field(0, ge=0, le=8, description="EXG channels, after the cap's")
-    n_aux: int = Field(
-        0, ge=0, le=48, description="Sensor, Jazz and analog-box channels, after the EXG"
+    n_exg: int = setting(
+        0, "EXG channels", "This many follow the cap's channels.", main=True, ge=0, le=8
     )
-    status: bool = Field(
-        True, description="Whether the Status channel, with the triggers, comes last"
+    n_aux: int = setting(
+        0,
+        "Sensor channels",
+        "This many sensor, Jazz and analog-box channels follow the EXG channels.",
+        ge=0,
+        le=48,
     )
-    reference: tuple[str, ...] = Field(
-        ("average",), min_length=1, description="`average`, `none`, or channels"
+    status: bool = setting(
+        True, "Status channel is sent", "It comes last, and holds the triggers.", main=True
     )
-    trigger_mask: int = Field(
-        actiview.TRIGGER_BITS, ge=0, le=actiview.TRIGGER_BITS, description="Inputs in use"
+    reference: tuple[str, ...] = setting(
+        ("average",),
+        "Reference",
+        "Type average or none, or pick channels.",
+        control="channels",
+        min_length=1,
+    )
+    trigger_mask: int = setting(
+        actiview.TRIGGER_BITS,
+        "Trigger inputs in use",
+        "Each input is one bit of this number: 255 keeps the first eight.",
+        ge=0,
+        le=actiview.TRIGGER_BITS,
     )
 
 

@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 from brainflow.board_shim import BoardShim, BrainFlowInputParams, IpProtocolTypes
 from brainflow.exit_codes import BrainFlowError, BrainFlowExitCodes
-from pydantic import Field
 
 from drivers.channels.labels import stated_factor
 from drivers.clock import Clock
@@ -27,6 +26,7 @@ from drivers.disk.text import require_file
 from drivers.errors import UserError
 from drivers.markers import Event, Marker
 from drivers.remedies import Command, Remedy, Setting
+from drivers.settings import setting
 from drivers.source import Device, ScaledSettings, Source
 from drivers.streams import Array, Chunk
 from drivers.timeline import LONGEST_STALL_S, Timeline
@@ -56,22 +56,54 @@ _USUAL_ADVICE = Remedy(
 
 
 class BrainFlowSettings(ScaledSettings):
-    serial_port: str = Field("", description="Such as COM3 or /dev/ttyUSB0")
-    mac_address: str = Field("", description="A Bluetooth board's address")
-    ip_address: str = Field("", description="A network board's address")
-    ip_port: int = Field(0, ge=0, le=65535, description="A network board's port")
-    ip_protocol: str | None = Field(None, pattern="^(udp|tcp)$", description="udp or tcp")
-    serial_number: str = Field("", description="Which board, if there are several")
-    other_info: str = Field("", description="Whatever else the board's driver takes")
-    timeout_s: int = Field(
-        0, ge=0, le=600, description="How long to look for the board; 0: BrainFlow's default"
+    serial_port: str = setting(
+        "",
+        "Serial port",
+        "A board with a dongle or cable needs one, such as COM3 or /dev/ttyUSB0.",
+        main=True,
     )
-    file: str = Field("", description="For playback: a file that BrainFlow wrote")
-    master_board: str | None = Field(
-        None, description="For playback and streaming: the board that made the data"
+    mac_address: str = setting(
+        "", "Bluetooth address", "Some Bluetooth boards need their MAC address.", main=True
     )
-    commands: tuple[str, ...] = Field(
-        (), description="Sent to the board before it starts, and after a reconnection"
+    ip_address: str = setting("", "Network address", "A board on the network needs its IP address.")
+    ip_port: int = setting(
+        0, "Network port", "A board on the network needs its port.", ge=0, le=65535
+    )
+    ip_protocol: str | None = setting(
+        None,
+        "Network protocol",
+        "Some boards on the network offer both.",
+        choices={"udp": "UDP", "tcp": "TCP"},
+        pattern="^(udp|tcp)$",
+    )
+    serial_number: str = setting("", "Serial number", "This picks one board, if there are several.")
+    other_info: str = setting(
+        "", "Other information", "This is passed to the board's driver as it is."
+    )
+    timeout_s: int = setting(
+        0,
+        "Time to search",
+        "The board is looked for this long. At 0 BrainFlow decides.",
+        ge=0,
+        le=600,
+    )
+    file: str = setting(
+        "",
+        "File to play back",
+        "The playback board needs a file that BrainFlow wrote.",
+        control="file",
+    )
+    master_board: str | None = setting(
+        None,
+        "Original board",
+        "For playback and streaming, name the board that made the data.",
+        empty="none",
+    )
+    commands: tuple[str, ...] = setting(
+        (),
+        "Commands",
+        "These are sent to the board before it starts, and after each reconnection.",
+        empty="none",
     )
 
 

@@ -7,7 +7,6 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pylsl
-from pydantic import Field
 from pylsl.util import LostError
 from pylsl.util import TimeoutError as LslTimeout
 
@@ -24,6 +23,7 @@ from drivers.errors import UserError, listed
 from drivers.markers import Event
 from drivers.senders.choice import address, matching
 from drivers.senders.signal_stream import SignalStream
+from drivers.settings import setting
 from drivers.source import Device, ScaledSettings, Source
 from drivers.streams import Array, Chunk, check_size
 from drivers.timeline import LONGEST_STALL_S, Timeline
@@ -37,14 +37,23 @@ _OFFSET_RENEWAL_S = 1.0  # liblsl renews its estimate no more often
 
 
 class LslSettings(ScaledSettings):
-    markers: str | None = Field(
-        None, description="The marker streams' names, `none`, or `auto` for our own"
-    )
-    wait_s: float = Field(5.0, ge=0, le=3600, description="How long to look for the stream")
-    reference: tuple[str, ...] | None = Field(
+    markers: str | None = setting(
         None,
+        "Marker stream",
+        "Type its name, or none to record no markers of other programs.",
+        empty="the one that is clearly ours",
+        main=True,
+    )
+    wait_s: float = setting(
+        5.0, "Time to search", "The stream is looked for this long.", ge=0, le=3600
+    )
+    reference: tuple[str, ...] | None = setting(
+        None,
+        "Reference",
+        "Type average or none, or pick channels. If this is empty, only BioSemi's app gets one: "
+        "the average.",
+        control="channels",
         min_length=1,
-        description="`average`, `none`, or channels; `auto` is the average for BioSemi's app",
     )
 
 

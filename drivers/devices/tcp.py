@@ -6,11 +6,10 @@ import socket
 from abc import abstractmethod
 from contextlib import suppress
 
-from pydantic import Field
-
 from drivers.clock import Clock
 from drivers.errors import UserError
 from drivers.markers import Event
+from drivers.settings import setting
 from drivers.source import Source, SourceSettings
 from drivers.streams import Chunk
 from drivers.timeline import LONGEST_STALL_S, Timeline
@@ -27,7 +26,9 @@ _ADDRESS = re.compile(
 
 
 class TcpSettings(SourceSettings):
-    wait_s: float = Field(5.0, ge=0, le=3600, description="How long to wait for the server")
+    wait_s: float = setting(
+        5.0, "Time to wait", "The recording program has this long to answer.", ge=0, le=3600
+    )
 
 
 def host_and_port(kind: str, address: str, default_port: int) -> tuple[str, int]:

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydantic import Field
 
 from drivers.markers import PRACTICE, Event, all_renamed, renamed, with_ends, without_wildcards
+from drivers.settings import setting
 from drivers.source import ScaledSettings
 from drivers.streams import NON_VOLTAGE_TYPES, Array, Chunk, StreamInfo
 
@@ -21,29 +21,56 @@ CUT_SHORT = "%s is cut short; what is whole is used."  # a warning, with the fil
 
 
 class FileSettings(ScaledSettings):
-    rate_hz: float | None = Field(None, gt=0, description="The sampling rate in Hz, if not stated")
-    stream: str | None = Field(
-        None, description="Which signal to take from an XDF file that has several"
-    )
-    trial_s: float | None = Field(
-        None, gt=0, description="How long a cue lasts, where the file does not say"
-    )
-    reference: tuple[str, ...] | None = Field(
+    rate_hz: float | None = setting(
         None,
+        "Sampling rate",
+        "Enter it if the file does not state it.",
+        empty="as stated",
+        main=True,
+        gt=0,
+    )
+    stream: str | None = setting(
+        None, "Stream", "If an XDF file has several signals, name the one to take."
+    )
+    trial_s: float | None = setting(
+        None,
+        "Length of a cue",
+        "Enter it if the file does not say how long a cue lasts.",
+        empty="as stated",
+        gt=0,
+    )
+    reference: tuple[str, ...] | None = setting(
+        None,
+        "Reference",
+        "For another recorder's XDF file, type average or none, or pick channels. If this is "
+        "empty, only BioSemi gets one: the average.",
+        control="channels",
         min_length=1,
-        description="For another recorder's XDF: average, none, or channels; "
-        "auto: the average for BioSemi",
     )
-    marker_shift_s: float = Field(
-        0.0, ge=-60, le=60, description="Added to every marker's time, if cues come after them"
+    marker_shift_s: float = setting(
+        0.0,
+        "Shift the markers by",
+        "This is added to every marker's time, for cues that came after their markers.",
+        ge=-60,
+        le=60,
     )
-    mat_signal: str | None = Field(None, description="MATLAB: the variable with the samples")
-    mat_rate: str | None = Field(None, description="MATLAB: the variable with the rate in Hz")
-    mat_channels: str | None = Field(None, description="MATLAB: the variable with channel names")
-    mat_markers: str | None = Field(
-        None, description="MATLAB: the variable with a code for each sample, or markers' samples"
+    mat_signal: str | None = setting(
+        None, "MATLAB: signal", "Name the variable that holds the samples."
     )
-    mat_labels: str | None = Field(None, description="MATLAB: the variable with markers' classes")
+    mat_rate: str | None = setting(
+        None, "MATLAB: rate", "Name the variable that holds the sampling rate in Hz."
+    )
+    mat_channels: str | None = setting(
+        None, "MATLAB: channels", "Name the variable that holds the channels' names."
+    )
+    mat_markers: str | None = setting(
+        None,
+        "MATLAB: markers",
+        "Name the variable that holds a code for each sample, or the markers' sample numbers.",
+    )
+    mat_labels: str | None = setting(
+        None, "MATLAB: classes", "Name the variable that holds each marker's class."
+    )
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,10 @@ from abc import ABC, abstractmethod
 from typing import Literal
 
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import field_validator
 
 from drivers.markers import Marker
+from drivers.settings import setting
 from drivers.simulation.head import Head
 from drivers.simulation.troubles import Trouble
 from drivers.source import SourceSettings
@@ -14,39 +15,85 @@ from drivers.streams import Array
 
 
 class SimSettings(SourceSettings):
-    signal: Literal["eeg", "nirs"] = Field(
-        "eeg", description="nirs: a further source, which heeds skill and person"
+    signal: Literal["eeg", "nirs"] = setting(
+        "eeg",
+        "Signal",
+        "Add NIRS as a further source beside the EEG. It follows only the skill and the person.",
+        choices={"eeg": "EEG", "nirs": "NIRS"},
     )
-    rate_hz: float = Field(250.0, ge=100, le=16384, description="Sampling rate")
-    skill: float = Field(
-        0.5, ge=0, le=1, description="How strongly the brain responds; 0 is not at all"
+    rate_hz: float = setting(
+        250.0,
+        "Sampling rate",
+        "The simulated amplifier sends this many samples a second.",
+        ge=100,
+        le=16384,
     )
-    person: int = Field(0, ge=0, description="Who is simulated: fixes the head and its rhythms")
-    mains_hz: float = Field(50.0, gt=0, description="Frequency of the mains hum")
-    blinks_per_minute: float = Field(
-        10.0, ge=0, le=120, description="How often the participant blinks"
+    skill: float = setting(
+        0.5,
+        "Skill",
+        "This is how strongly the simulated brain responds. At 0 it does not respond at all.",
+        main=True,
+        ge=0,
+        le=1,
     )
-    slip_s: float | None = Field(
-        None, ge=0, description="When the cap slips by 2.5 cm and its gains change"
+    person: int = setting(
+        0, "Person", "Each number gives another head, with its own rhythms.", main=True, ge=0
     )
-    sensors: bool = Field(
-        False, description="Adds EMG and an accelerometer, unless the montage names some"
+    mains_hz: float = setting(
+        50.0, "Mains frequency", "The signal has some hum at this frequency.", gt=0
     )
-    photodiode_s: float | None = Field(
-        None, ge=0, le=0.2, description="Adds a photodiode that lags by this long"
+    blinks_per_minute: float = setting(
+        10.0,
+        "Blinks",
+        "The simulated participant blinks this often.",
+        unit="a minute",
+        ge=0,
+        le=120,
     )
-    troubles: tuple[str, ...] = Field(
-        (), description="Such as noise:C3:100@20-50, for 100 µV on C3 from 20 to 50 s"
+    slip_s: float | None = setting(
+        None,
+        "Cap slips after",
+        "At this time the cap moves by 2.5 cm, and its gains change.",
+        empty="never",
+        ge=0,
     )
-    amplitude: float = Field(1.0, ge=0.1, le=10, description="Scales the EEG, as another day does")
-    cap_shift_cm: float = Field(
-        0.0, ge=0, le=5, description="How far the cap sits from its place, as on another day"
+    sensors: bool = setting(
+        False, "Movement sensors", "Adds EMG and an accelerometer, unless the montage names some."
     )
-    source_spread_cm: float | None = Field(
-        None, ge=0, le=5, description="How far sources lie from their sites; auto: 1, person 0: 0"
+    photodiode_s: float | None = setting(
+        None,
+        "Photodiode's lag",
+        "With a time here, a photodiode is added that lags by this long.",
+        empty="no photodiode",
+        ge=0,
+        le=0.2,
     )
-    reactivity: float = Field(
-        0.0, ge=0, le=1, description="How much the effort of imagery follows the cursor's success"
+    troubles: tuple[str, ...] = setting(
+        (),
+        "Troubles",
+        "For example, noise:C3:100@20-50 puts 100 µV of noise on C3 from 20 to 50 s.",
+        empty="none",
+    )
+    amplitude: float = setting(
+        1.0, "Amplitude", "The EEG is scaled by this, as on another day.", unit="×", ge=0.1, le=10
+    )
+    cap_shift_cm: float = setting(
+        0.0, "Cap's shift", "The cap sits this far from its place, as on another day.", ge=0, le=5
+    )
+    source_spread_cm: float | None = setting(
+        None,
+        "Spread of the sources",
+        "The sources lie this far from their usual sites. If this is empty it is 1 cm, and 0 for "
+        "person 0.",
+        ge=0,
+        le=5,
+    )
+    reactivity: float = setting(
+        0.0,
+        "Reaction to success",
+        "This is how much the effort of imagery follows the cursor's success.",
+        ge=0,
+        le=1,
     )
 
     @field_validator("troubles")

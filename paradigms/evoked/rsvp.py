@@ -9,6 +9,7 @@ from scipy.special import softmax
 
 from calibration.language.prior import log_prior
 from drivers.markers import UNKNOWN
+from drivers.settings import setting
 from drivers.streams import Array
 from paradigms.evoked.speller.board import Board, heading
 from paradigms.evoked.speller.draft import Offer
@@ -20,7 +21,6 @@ from paradigms.evoked.speller.settings import FlashSettings, tuning
 from paradigms.evoked.speller.spelling import Speller
 from paradigms.stage.passages import balanced
 from paradigms.stage.script import Context, Paradigm, Passage, Script
-from paradigms.stage.settings import setting
 from paradigms.stage.shapes import INK, PANEL, WARM, Box, Scene, Text, cross, fitted
 
 _ALPHABET = ("ABCDEFGHI", "JKLMNOPQR", "STUVWXYZ_")

@@ -7,6 +7,7 @@ import numpy as np
 
 from drivers.errors import UserError
 from drivers.flicker_markers import CODES, Codes
+from drivers.settings import setting
 from drivers.streams import Array
 from paradigms.evoked.speller.board import heading
 from paradigms.evoked.speller.layout import MATRIX, Layout
@@ -17,7 +18,6 @@ from paradigms.flicker.keys import FlickerBoard
 from paradigms.flicker.placement import most_distinct, placed
 from paradigms.flicker.settings import FlickerSettings, tuning
 from paradigms.stage.script import Context, Paradigm
-from paradigms.stage.settings import setting
 from paradigms.stage.shapes import Scene
 
 _RATE_TOLERANCE = 0.01  # a monitor of "60 Hz" may show 59.94 frames a second

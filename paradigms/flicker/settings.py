@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from drivers.settings import setting
 from paradigms.evoked.speller.layout import Layout
 from paradigms.evoked.speller.settings import SpellingSettings, ready_setting, result_setting
-from paradigms.stage.settings import setting
 
 
 def flicker_setting(default_s: float) -> Any:

@@ -15,6 +15,7 @@ from pydantic import model_validator
 from drivers.errors import UserError
 from drivers.flicker_markers import FREQUENCIES, NO_SYMBOL, Frequencies
 from drivers.markers import UNKNOWN
+from drivers.settings import setting
 from drivers.streams import Array
 from paradigms.evoked.speller.board import heading
 from paradigms.evoked.speller.layout import Layout
@@ -24,7 +25,6 @@ from paradigms.flicker.keys import FlickerBoard
 from paradigms.flicker.placement import most_distinct, placed
 from paradigms.flicker.settings import FlickerSettings, flicker_setting, tuning
 from paradigms.stage.script import Context, Paradigm
-from paradigms.stage.settings import setting
 from paradigms.stage.shapes import Scene
 
 log = logging.getLogger(__name__)

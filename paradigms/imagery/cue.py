@@ -10,6 +10,7 @@ from pydantic import StringConstraints, model_validator
 from calibration.scoring.metrics import accuracy_in_words, accuracy_metrics
 from drivers.errors import UserError, listed
 from drivers.markers import END, Marker
+from drivers.settings import setting
 from paradigms.stage.passages import (
     FAREWELL_S,
     balanced,
@@ -27,7 +28,7 @@ from paradigms.stage.script import (
     Script,
     Show,
 )
-from paradigms.stage.settings import PracticeSettings, break_setting, setting
+from paradigms.stage.settings import PracticeSettings, break_setting
 from paradigms.stage.shapes import BAD, GOOD, INK, Scene, Text, arrow, cross, fitted, progress_bar
 from paradigms.stage.voiding import VoidTrials
 from paradigms.texts.catalogue import Texts

@@ -13,6 +13,7 @@ import numpy as np
 from calibration.dsp.lda import probabilities
 from calibration.online.band_power import POWER, BandPower
 from drivers.markers import END, Marker
+from drivers.settings import setting
 from drivers.streams import Array
 from paradigms.imagery.cue import (
     CueSettings,
@@ -24,7 +25,6 @@ from paradigms.imagery.cue import (
 from paradigms.stage.passages import balanced, farewell, instructions
 from paradigms.stage.practice import practice
 from paradigms.stage.script import Context, Paradigm, Passage, Script, Show
-from paradigms.stage.settings import setting
 from paradigms.stage.shapes import (
     ACCENT,
     DIM,

@@ -12,6 +12,7 @@ from drivers.errors import UserError
 from drivers.markers import END, Marker
 from drivers.peripherals.sounds import Sound, read_wav, tone
 from drivers.peripherals.speech import spoken
+from drivers.settings import setting
 from paradigms.imagery.cue import (
     ANSWER_WAIT_S,
     RESULT_S,
@@ -36,7 +37,7 @@ from paradigms.imagery.cue import (
 from paradigms.stage.passages import balanced, farewell, instructions
 from paradigms.stage.practice import practice
 from paradigms.stage.script import Context, Inputs, Paradigm, Passage, Script, Show
-from paradigms.stage.settings import setting, volume_setting
+from paradigms.stage.settings import volume_setting
 from paradigms.stage.shapes import BAD, GOOD, INK, cross
 from paradigms.stage.voiding import VoidTrials
 from paradigms.texts.catalogue import Texts

@@ -4,10 +4,10 @@ from typing import Self
 
 from pydantic import model_validator
 
+from drivers.settings import setting
 from paradigms.stage.passages import countdown, instructions
 from paradigms.stage.questionnaire import QUESTION_S, Question, questionnaire, rating_scene
 from paradigms.stage.script import Context, Paradigm, ParadigmSettings, Script
-from paradigms.stage.settings import setting
 from paradigms.stage.shapes import Scene, card
 from paradigms.texts.catalogue import Texts
 

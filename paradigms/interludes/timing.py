@@ -9,10 +9,10 @@ from drivers.channels.labels import label_key
 from drivers.errors import UserError, listed
 from drivers.files.recording import Recording
 from drivers.markers import Marker
+from drivers.settings import setting
 from drivers.streams import Array, StreamInfo
 from paradigms.stage.flicker import flicker_warning
 from paradigms.stage.script import Context, Findings, Paradigm, ParadigmSettings, Script, Show
-from paradigms.stage.settings import setting
 from paradigms.stage.shapes import MUTED, Box, Scene, Text, fitted, progress_bar
 
 ON = Marker("light", "on")

@@ -1,33 +1,10 @@
-"""The settings that all paradigms share, and how a setting is described for a form."""
+"""The settings that all paradigms share."""
 
-from collections.abc import Mapping
 from typing import Any, Self
 
-from pydantic import Field
-
-from drivers.settings import Settings
+from drivers.settings import Settings, setting
 from paradigms.texts.catalogue import ENGLISH, LANGUAGES, Texts
 from paradigms.texts.lab_file import load_texts
-
-
-def setting(
-    default: Any,
-    title: str,
-    description: str,
-    *,
-    unit: str = "",
-    choices: Mapping[str, str] | None = None,
-    control: str = "",
-    **limits: Any,
-) -> Any:
-    """A field with a plain title, and a description in whole sentences.
-
-    A form finds the rest in `json_schema_extra`: the unit, a label for each of the choices, and a
-    `control` where the type does not tell it: `channel`, `channels`, `file` or `folder`.
-    """
-    hints: dict[str, Any] = {"unit": unit, "choices": dict(choices or {}), "control": control}
-    given = {name: hint for name, hint in hints.items() if hint}
-    return Field(default, title=title, description=description, json_schema_extra=given, **limits)
 
 
 def intro_setting(default_s: float) -> Any:

@@ -9,9 +9,10 @@ import numpy as np
 from calibration.scoring.baseline import BASELINE, BASELINE_DONE
 from drivers.errors import UserError, listed
 from drivers.markers import END, Event, Marker
+from drivers.settings import setting
 from paradigms.stage.passages import FAREWELL_S, countdown
 from paradigms.stage.script import Context, Inputs, Passage, Script, Show
-from paradigms.stage.settings import PracticeSettings, break_setting, follow_setting, setting
+from paradigms.stage.settings import PracticeSettings, break_setting, follow_setting
 from paradigms.stage.shapes import INK, MUTED, Scene, Text, cross, fitted, progress_bar
 from paradigms.texts.catalogue import Texts
 from paradigms.workload.gauge import Gauge

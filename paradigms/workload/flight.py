@@ -10,12 +10,12 @@ from calibration.dsp.source_space.heads import MIN_CHANNELS
 from drivers.channels.sites import positions
 from drivers.errors import UserError
 from drivers.markers import END, Marker
+from drivers.settings import setting
 from drivers.streams import StreamInfo
 from paradigms.stage.passages import farewell, instructions
 from paradigms.stage.practice import practice, practice_s
 from paradigms.stage.questionnaire import QUESTION_S, Question, questionnaire
 from paradigms.stage.script import Context, Paradigm, Passage, Script
-from paradigms.stage.settings import setting
 from paradigms.stage.shapes import Scene
 from paradigms.texts.catalogue import Texts
 from paradigms.workload.aircraft import ALTITUDE_FT, Aircraft, SimulatedPilot, autopilot

@@ -9,10 +9,10 @@ from statistics import median
 import numpy as np
 
 from drivers.markers import Event, Marker
+from drivers.settings import setting
 from paradigms.stage.passages import countdown, farewell, instructions
 from paradigms.stage.practice import practice, practice_s
 from paradigms.stage.script import Context, Passage, Script
-from paradigms.stage.settings import setting
 from paradigms.stage.shapes import BAD, GOOD, MUTED, Scene, Text, fitted
 from paradigms.texts.catalogue import Texts
 from paradigms.workload.blocks import Blocks, BlockSettings, Level, follow

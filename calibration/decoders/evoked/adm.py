@@ -26,6 +26,7 @@ from calibration.dsp.median_difference import (
 from calibration.dsp.ocular import NO_REFERENCE, ocular_correction
 from calibration.fitted import Shape, require
 from calibration.model import Model
+from drivers.settings import setting
 from drivers.streams import Array
 
 log = logging.getLogger(__name__)
@@ -34,23 +35,36 @@ _LEAST_TIMES = 2  # after the baseline, for a derivative
 
 
 class AdmSettings(EvokedSettings):
-    band_hz: Band = Field((0.15, 15.0), description="Pass band")
-    epoch_s: tuple[float, float] = Field(
-        (-0.1, 0.8), description="The part before 0 is the baseline"
+    band_hz: Band = (0.15, 15.0)
+    epoch_s: tuple[float, float] = setting(
+        (-0.1, 0.8),
+        "Epoch",
+        "This time around each stimulus is scored. The part before 0 is the baseline.",
     )
-    working_rate_hz: float = Field(
-        256.0, ge=10, le=2048, description="Epochs are thinned to about this rate"
+    working_rate_hz: float = Field(256.0, ge=10, le=2048)
+    features: Literal["voltage", "derivative", "both"] = setting(
+        "derivative",
+        "Features",
+        "The classifiers see the voltage, its slope, or both.",
+        choices={"voltage": "Voltage", "derivative": "Slope", "both": "Both"},
+        main=True,
     )
-    features: Literal["voltage", "derivative", "both"] = Field(
-        "derivative", description="What is classified"
+    n_samples: int = setting(
+        24,
+        "Samples a channel",
+        "This many are kept. With both kinds of feature, each gets half.",
+        ge=2,
+        le=256,
     )
-    n_samples: int = Field(
-        24, ge=2, le=256, description="Samples kept of each channel; with both, half of each"
+    notch_hz: float = setting(
+        0.0,
+        "Notch at the flash rate",
+        "This frequency is filtered out. At 0 there is no notch.",
+        ge=0,
     )
-    notch_hz: float = Field(
-        0.0, ge=0, description="The flash rate, to be notched out; 0 for no notch"
+    ocular: bool = setting(
+        True, "Remove eye movements", "They are regressed out, if there are frontal channels."
     )
-    ocular: bool = Field(True, description="Regress out the eyes, where there are frontal channels")
 
     def sections(self, rate: float) -> Array:
         return notched_band(self.band_hz, self.notch_hz, rate)
@@ -138,5 +152,8 @@ def _after_baseline(data: Array, n_before: int) -> Array:
 
 
 DECODER = p300_decoder(
-    "P300: median-difference selection and three linear SVMs", AdmSettings, AdmScorer
+    "Keeps the samples whose medians differ most, and joins three linear SVMs.",
+    AdmSettings,
+    AdmScorer,
+    title="P300 with selected samples",
 )

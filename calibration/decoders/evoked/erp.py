@@ -140,4 +140,9 @@ def _prototype_covariances(components: Array, prototype: Array) -> Array:
     return stacked.transpose(0, 2, 1) @ stacked / n_times + _LOADING * np.eye(n_signals)
 
 
-DECODER = p300_decoder("P300, recommended", EvokedSettings, ErpScorer)
+DECODER = p300_decoder(
+    "Finds the stimulus that is attended to, for the speller, the mouse and the oddball.",
+    EvokedSettings,
+    ErpScorer,
+    title="P300, recommended",
+)

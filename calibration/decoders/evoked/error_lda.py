@@ -110,11 +110,12 @@ class ErrorLdaRunner(Runner):
 
 
 DECODER = Decoder(
-    summary="Error potentials, recommended",
+    summary="Tells from one trial whether the participant made or saw a mistake.",
     settings=ErrorLdaSettings,
     task=ErrorTask(),
     fit=fit,
     runner=ErrorLdaRunner,
     kinds=("epoch",),
     paradigm="pitch",
+    title="Error potentials, recommended",
 )

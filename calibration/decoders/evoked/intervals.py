@@ -4,17 +4,19 @@ from dataclasses import dataclass
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field
 
 from calibration.decoders.evoked.p300 import p300_decoder
 from calibration.decoders.evoked.scorer import Epochs, EpochScorer, EvokedSettings
 from calibration.dsp.lda import fit_lda
 from calibration.fitted import Shape
+from drivers.settings import setting
 from drivers.streams import Array
 
 
 class IntervalSettings(EvokedSettings):
-    n_intervals: int = Field(12, ge=1, le=100, description="Equal parts of the epoch")
+    n_intervals: int = setting(
+        12, "Intervals", "The epoch is cut into this many equal parts.", main=True, ge=1, le=100
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,4 +38,9 @@ class IntervalScorer(EpochScorer):
         return np.tensordot(data, self.weights, axes=2) + self.intercept[0]
 
 
-DECODER = p300_decoder("P300: interval means and shrinkage LDA", IntervalSettings, IntervalScorer)
+DECODER = p300_decoder(
+    "The classic method: the mean voltage in short intervals, and shrinkage LDA.",
+    IntervalSettings,
+    IntervalScorer,
+    title="P300 from interval means",
+)

@@ -19,7 +19,7 @@ def _matched_filters(model: Model) -> Array:
 
 
 def p300_decoder(
-    summary: str, settings: type[EvokedSettings], method: type[EpochScorer]
+    summary: str, settings: type[EvokedSettings], method: type[EpochScorer], *, title: str
 ) -> Decoder:
     """Adds the cutting of epochs, the calibration of scores and the selection of symbols."""
     return Decoder(
@@ -32,4 +32,5 @@ def p300_decoder(
         paradigm="speller",
         adjustable=SelectionSettings,
         spatial_filters=_matched_filters,
+        title=title,
     )

@@ -4,26 +4,31 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
 from calibration.decoder import DecoderSettings
 from calibration.decoders.evoked.selection import SelectionSettings
 from calibration.dsp.epochs import LONGEST_S
 from calibration.dsp.filters import Band, band_pass
 from calibration.fitted import Fitted
+from drivers.settings import setting
 from drivers.streams import Array
 
 
 class EvokedSettings(SelectionSettings, DecoderSettings):
-    band_hz: Band = Field((1.0, 20.0), description="Pass band")
-    epoch_s: tuple[float, float] = Field(
-        (0.0, 0.8), description="The time around each stimulus that is scored"
+    band_hz: Band = setting((1.0, 20.0), "Pass band", "Only these frequencies are used.")
+    epoch_s: tuple[float, float] = setting(
+        (0.0, 0.8), "Epoch", "This time around each stimulus is scored."
     )
-    working_rate_hz: float = Field(
-        50.0, ge=10, le=2048, description="Epochs are thinned to about this rate"
+    working_rate_hz: float = setting(
+        50.0, "Working rate", "Epochs are thinned to about this sampling rate.", ge=10, le=2048
     )
-    mean_repetitions: float = Field(
-        5.0, ge=1, le=15, description="What the entropy threshold is to average"
+    mean_repetitions: float = setting(
+        5.0,
+        "Average repetitions",
+        "When selections end at low entropy, the threshold is set to take this many on average.",
+        ge=1,
+        le=15,
     )
 
     @model_validator(mode="after")

@@ -8,13 +8,12 @@ from collections import Counter, defaultdict
 from typing import Literal
 
 import numpy as np
-from pydantic import Field
 from scipy.special import entr, softmax
 
 from calibration.decoder import MOST_BAD_SHARE, UNJUDGED, Answer
 from calibration.language.prior import log_prior
 from calibration.run import Mark
-from drivers.settings import Settings
+from drivers.settings import Settings, setting
 from drivers.streams import Array
 
 NO_SYMBOL = "n/a"
@@ -36,21 +35,43 @@ _N_SELECTIONS = 100
 
 
 class SelectionSettings(Settings):
-    stopping: Literal["posterior", "entropy", "fixed"] = Field(
-        "posterior", description="When a selection ends"
+    stopping: Literal["posterior", "entropy", "fixed"] = setting(
+        "posterior",
+        "End a selection",
+        "Stopping early makes spelling faster.",
+        choices={
+            "posterior": "When sure enough",
+            "entropy": "At low entropy",
+            "fixed": "After all repetitions",
+        },
+        main=True,
     )
-    repetitions: int = Field(
-        15, ge=1, le=100, description="How many with fixed stopping; else the most"
+    repetitions: int = setting(
+        15,
+        "Most repetitions",
+        "A selection ends after this many, if it has not ended before.",
+        ge=1,
+        le=100,
     )
-    confidence: float = Field(
-        0.95, gt=0, lt=1, description="The posterior at which a symbol is taken"
+    confidence: float = setting(
+        0.95,
+        "Confidence",
+        "A symbol is taken once it is this probable. Higher is slower, with fewer mistakes.",
+        main=True,
+        gt=0,
+        lt=1,
     )
-    abstain: bool | None = Field(
+    abstain: bool | None = setting(
         None,
-        description="Select nothing if nobody attends; auto: where the target is unknown",
+        "Allow no selection",
+        "Nothing is selected when the participant does not seem to attend. By default, that "
+        "holds where the target is unknown.",
     )
-    prior: str = Field(
-        "recorded", description="recorded: that of prior markers; none; or a language, as en"
+    prior: str = setting(
+        "recorded",
+        "Language model",
+        "It favours likely letters. Choose one, or type a language's code.",
+        choices={"recorded": "As in the run", "none": "None", "en": "English"},
     )
 
 

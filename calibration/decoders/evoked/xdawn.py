@@ -12,17 +12,16 @@ from calibration.decoders.evoked.scorer import Epochs, EpochScorer, EvokedSettin
 from calibration.dsp.xdawn import xdawn
 from calibration.fitted import Shape, require
 from calibration.model import Model
+from drivers.settings import setting
 from drivers.streams import Array
 
 
 class XdawnSettings(EvokedSettings):
-    epoch_s: tuple[float, float] = Field(
-        (0.0, 0.6), description="The time around each stimulus that is scored"
+    epoch_s: tuple[float, float] = (0.0, 0.6)
+    working_rate_hz: float = Field(100.0, ge=10, le=2048)
+    n_filters: int = setting(
+        5, "Spatial filters", "This many xDAWN components are kept.", main=True, ge=1, le=32
     )
-    working_rate_hz: float = Field(
-        100.0, ge=10, le=2048, description="Epochs are thinned to about this rate"
-    )
-    n_filters: int = Field(5, ge=1, le=32, description="Spatial filters")
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,4 +52,9 @@ class XdawnScorer(EpochScorer):
         require((self.variances > 0).all(), "a variance is not positive")
 
 
-DECODER = p300_decoder("P300: xDAWN and naive Bayes", XdawnSettings, XdawnScorer)
+DECODER = p300_decoder(
+    "Spatial filters bring out the evoked response, and naive Bayes classifies it.",
+    XdawnSettings,
+    XdawnScorer,
+    title="P300 with xDAWN",
+)

@@ -267,7 +267,7 @@ class CoadaptiveRunner(SlidingRunner):
 
 
 DECODER = SelfStartingDecoder(
-    "Motor imagery: needs no calibration, and learns from each cued trial",
+    "Gives feedback from the first trial, and learns from each cued trial.",
     ImagerySettings,
     TrialTask(),
     fit,
@@ -275,4 +275,5 @@ DECODER = SelfStartingDecoder(
     ("window", "trial"),
     "coadaptive",
     start=start,
+    title="Motor imagery that learns as it runs",
 )

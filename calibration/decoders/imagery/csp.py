@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field, NonNegativeFloat, model_validator
+from pydantic import NonNegativeFloat, model_validator
 
 from calibration.decoder import Decoder
 from calibration.decoders.imagery.bank import OWN_CENTRE_S, BankRunner, FilterBank
@@ -35,18 +35,32 @@ from calibration.fitted import Shape
 from calibration.model import Model
 from calibration.run import Run
 from calibration.scoring.trials import TrialTask
+from drivers.settings import setting
 from drivers.streams import Array
 
 
 class CspSettings(ImagerySettings):
-    band_hz: Band | None = Field(None, description="Pass band; chosen from the data if auto")
-    n_filters: int = Field(3, ge=1, le=16, description="Spatial filters for each class")
-    ridge: float = Field(CSP_RIDGE, ge=0, description="Penalty on all spatial weights")
-    motor_prior: float = Field(
-        CSP_MOTOR_PRIOR, ge=0, description="Penalty on weights far from the motor strip"
+    band_hz: Band | None = setting(
+        None, "Pass band", "If this is empty, the band is chosen from the calibration.", main=True
     )
-    adaptation_s: float = Field(
-        60.0, ge=0, description="Memory of the bias adaptation; 0 turns it off"
+    n_filters: int = setting(3, "Spatial filters", "Each class gets this many.", ge=1, le=16)
+    ridge: float = setting(
+        CSP_RIDGE,
+        "Regularisation",
+        "A higher value keeps all spatial weights smaller, which helps with few trials.",
+        ge=0,
+    )
+    motor_prior: float = setting(
+        CSP_MOTOR_PRIOR,
+        "Prefer the motor cortex",
+        "A higher value gives less weight to channels far from the motor strip.",
+        ge=0,
+    )
+    adaptation_s: float = setting(
+        60.0,
+        "Time to adapt",
+        "The bias follows the signal's drift over about this time. At 0 it stays as calibrated.",
+        ge=0,
     )
 
     @model_validator(mode="after")
@@ -161,7 +175,7 @@ def _weighted_filters(model: Model) -> Array:
 
 
 DECODER = Decoder(
-    "Motor imagery: CSP and shrinkage LDA",
+    "The classic method: common spatial patterns in one band, and shrinkage LDA.",
     CspSettings,
     TrialTask(),
     fit,
@@ -169,4 +183,5 @@ DECODER = Decoder(
     ("window", "trial"),
     "cursor",
     spatial_filters=_weighted_filters,
+    title="Motor imagery with CSP",
 )

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field
 
 from calibration.decoder import Decoder
 from calibration.decoders.imagery import csp
@@ -17,7 +16,7 @@ from calibration.fitted import Shape, require
 from calibration.model import Model
 from calibration.run import Run
 from calibration.scoring.trials import TrialTask
-from drivers.settings import Settings
+from drivers.settings import Settings, setting
 from drivers.streams import Array
 
 BANDS = (
@@ -35,15 +34,28 @@ _ADDED_VOTES = 0.5  # for each class, so that a unanimous vote has finite log-od
 
 
 class GateSettings(Settings):
-    gate: Literal["mean", "median", "max", "majority"] = Field(
-        "mean", description="How the bands' outputs are joined"
+    gate: Literal["mean", "median", "max", "majority"] = setting(
+        "mean",
+        "Join the bands by",
+        "Each band's classifier has an output, and this makes one of them.",
+        choices={
+            "mean": "Mean",
+            "median": "Median",
+            "max": "Largest output",
+            "majority": "Majority vote",
+        },
     )
 
 
 class EnsembleSettings(ImagerySettings, GateSettings):
-    n_filters: int = Field(2, ge=1, le=16, description="Spatial filters for each class and band")
-    adaptation_s: float = Field(
-        60.0, ge=0, description="Memory of the bias adaptation; 0 turns it off"
+    n_filters: int = setting(
+        2, "Spatial filters", "Each class gets this many in each band.", ge=1, le=16
+    )
+    adaptation_s: float = setting(
+        60.0,
+        "Time to adapt",
+        "The bias follows the signal's drift over about this time. At 0 it stays as calibrated.",
+        ge=0,
     )
 
 
@@ -128,7 +140,7 @@ class EnsembleRunner(BankRunner):
 
 
 DECODER = Decoder(
-    "Motor imagery: CSP in nine bands, with no band to choose",
+    "Joins a CSP classifier for each band, so that no band has to be chosen.",
     EnsembleSettings,
     TrialTask(),
     fit,
@@ -136,4 +148,5 @@ DECODER = Decoder(
     ("window", "trial"),
     "cursor",
     GateSettings,
+    title="Motor imagery in nine bands",
 )

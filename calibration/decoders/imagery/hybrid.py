@@ -41,6 +41,7 @@ from calibration.run import Mark, Run
 from calibration.scoring.trials import spans
 from drivers.errors import UserError, listed
 from drivers.markers import END, VOIDING_KINDS
+from drivers.settings import setting
 from drivers.streams import Array
 
 log = logging.getLogger(__name__)
@@ -51,11 +52,12 @@ _SEARCH_STEP_S = 0.5
 
 
 class HybridDecoderSettings(motor.MotorSettings):
-    latest_s: float = Field(
+    latest_s: float = setting(
         9.0,
+        "Latest end of the NIRS window",
+        "The window ends at most this long after the cue.",
         ge=_EARLIEST_S,
         le=LATEST_S,
-        description="The NIRS window ends at most so long after the cue",
     )
     fusion: Literal["all", "eeg+hbo", "eeg+hbr"] = Field(
         "all", description="The classifiers that decide a trial together"
@@ -230,11 +232,12 @@ class HybridRunner(Runner):
 
 
 DECODER = Decoder(
-    "Motor imagery from EEG and NIRS together",
+    "Joins the EEG with blood oxygenation. The recording needs both signals.",
     HybridDecoderSettings,
     HybridTask(),
     fit,
     HybridRunner,
     ("window", "eeg", *CHROMOPHORES, *PAIRS, "trial"),
     "hybrid",
+    title="Motor imagery from EEG and NIRS",
 )

@@ -9,7 +9,6 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from pydantic import Field
 
 from calibration.decoder import Decoder
 from calibration.decoders.imagery.anatomy import LEFT_RIGHT
@@ -52,7 +51,7 @@ from calibration.run import Run
 from calibration.scoring.trials import TrialTask, spans
 from drivers.errors import UserError, listed
 from drivers.remedies import Option, Remedy
-from drivers.settings import Settings
+from drivers.settings import Settings, setting
 from drivers.streams import Array
 
 _UNTRAINED_INTERVAL = (REACTION_S, 4.0)
@@ -61,17 +60,29 @@ _FADING_TRIALS = 40  # each so many own trials lengthen the fading by a stranger
 
 
 class MotorSettings(ImagerySettings):
-    adaptation_s: float = Field(120.0, ge=0, description="Memory of the recentring; 0 turns it off")
-    built_in: bool = Field(
-        True, description="For left against right, start from the built-in model"
+    adaptation_s: float = setting(
+        120.0,
+        "Time to adapt",
+        "The model follows the signal's drift over about this time. At 0 it stays as calibrated.",
+        ge=0,
     )
-    leave_out: tuple[str, ...] = Field(
-        (), description="Leave these people out of the built-in model, such as S001"
+    built_in: bool = setting(
+        True,
+        "Start from the built-in model",
+        "For left against right hand, the training also draws on other people's recordings.",
+    )
+    leave_out: tuple[str, ...] = setting(
+        (),
+        "People to leave out",
+        "The built-in model does without these people, such as S001.",
+        empty="nobody",
     )
 
 
 class Learning(Settings):
-    learn: bool = Field(False, description="Go on learning from each cued trial of the feedback")
+    learn: bool = setting(
+        False, "Keep learning", "The model goes on learning from each cued trial of the feedback."
+    )
 
 
 class LearningMotorSettings(Learning, MotorSettings):
@@ -248,7 +259,7 @@ def _without_tested(settings: MotorSettings, tested: Sequence[Run]) -> MotorSett
 
 
 DECODER = Decoder(
-    "Motor imagery, recommended",
+    "Tells imagined movements apart, and follows the signal as it drifts.",
     LearningMotorSettings,
     TrialTask(),
     fit,
@@ -257,4 +268,5 @@ DECODER = Decoder(
     "cursor",
     adjustable=Learning,
     for_testing=_without_tested,
+    title="Motor imagery, recommended (Riemannian classifier)",
 )

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
-from pydantic import Field, PositiveFloat, model_validator
+from pydantic import PositiveFloat, model_validator
 
 from calibration.decoder import MEMORY_S, UNJUDGED, Answer, DecoderSettings, Runner
 from calibration.decoders.imagery.trial_set import Interval
@@ -16,6 +16,7 @@ from calibration.model import Model
 from calibration.run import Mark
 from drivers.markers import END, VOIDING_KINDS
 from drivers.ring import History
+from drivers.settings import setting
 from drivers.streams import Array
 
 STEP_S = 0.04
@@ -29,10 +30,22 @@ FREE_MEMORY_S = 1200.0  # a minute's intent moves the mean by a twentieth
 
 
 class ImagerySettings(DecoderSettings):
-    classes: tuple[str, ...] = Field((), description="The cues to tell apart; all if empty")
-    interval_s: Interval | None = Field(None, description="Time after the cue that is decided on")
-    window_s: float = Field(0.75, ge=0.1, le=5, description="Length of the sliding window")
-    reject: bool = Field(True, description="Leave bad channels and trials out of training")
+    classes: tuple[str, ...] = setting(
+        (), "Classes", "The cues to tell apart, such as left, right.", empty="all", main=True
+    )
+    interval_s: Interval | None = setting(
+        None, "Interval after the cue", "A trial is decided on this part of its signal.", main=True
+    )
+    window_s: float = setting(
+        0.75,
+        "Sliding window",
+        "Feedback follows this much signal. A longer window is steadier, but slower.",
+        ge=0.1,
+        le=5,
+    )
+    reject: bool = setting(
+        True, "Leave out bad data", "Bad channels and trials are left out of the training."
+    )
 
     @model_validator(mode="after")
     def _interval_rises(self) -> Self:

@@ -20,6 +20,7 @@ from calibration.model import Model
 from calibration.run import Run
 from calibration.scoring.trials import TrialTask
 from drivers.ring import History
+from drivers.settings import setting
 from drivers.streams import Array
 
 _BANDS = ((8.0, 12.0), (18.0, 25.0))
@@ -35,17 +36,29 @@ Denoising = Literal["wavelet", "comb", "none"]
 
 
 class SparseLdaSettings(DecoderSettings):
-    channels: tuple[str, ...] = Field(
-        ("C3", "C4"), description="Use only these channels; all EEG channels if empty"
+    channels: tuple[str, ...] = ("C3", "C4")
+    classes: tuple[str, ...] = setting(
+        (), "Classes", "The cues to tell apart, such as left, right.", empty="all", main=True
     )
-    classes: tuple[str, ...] = Field((), description="The cues to tell apart; all if empty")
-    interval_s: Interval = Field((0.3, 2.3), description="Time after the cue that is decided on")
-    denoise: Denoising = Field("wavelet", description="How each epoch is cleaned")
+    interval_s: Interval = setting(
+        (0.3, 2.3),
+        "Interval after the cue",
+        "A trial is decided on this part of its signal.",
+        main=True,
+    )
+    denoise: Denoising = setting(
+        "wavelet",
+        "Denoising",
+        "Each epoch is cleaned in this way.",
+        choices={"wavelet": "Wavelets", "comb": "Comb filter", "none": "None"},
+    )
     features: Literal["both", "power"] = Field(
         "both", description="The waveform and the band power, as published, or the power alone"
     )
-    mains_hz: float = Field(50.0, ge=16, le=400, description="The frequency that the comb removes")
-    reject: bool = Field(True, description="Leave bad channels and trials out of training")
+    mains_hz: float = setting(50.0, "Mains frequency", "The comb filter removes it.", ge=16, le=400)
+    reject: bool = setting(
+        True, "Leave out bad data", "Bad channels and trials are left out of the training."
+    )
 
     @model_validator(mode="after")
     def _interval_rises(self) -> Self:
@@ -183,11 +196,12 @@ class SparseLdaRunner(CuedRunner):
 
 
 DECODER = Decoder(
-    "Motor imagery on two channels: denoising and sparse LDA",
+    "Denoises C3 and C4, and classifies whole trials with sparse LDA.",
     SparseLdaSettings,
     TrialTask(),
     fit,
     SparseLdaRunner,
     ("trial",),
     "prompted",
+    title="Motor imagery on two channels",
 )

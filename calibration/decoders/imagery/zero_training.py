@@ -91,7 +91,7 @@ class _RunnerOfGate:
 
 
 DECODER = Decoder(
-    "Motor imagery without calibration, from other people's recordings",
+    "Learns from other people's recordings, so that a new participant starts at once.",
     ZeroTrainingSettings,
     TrialTask(),
     only_across_people,
@@ -99,4 +99,5 @@ DECODER = Decoder(
     ("window", "trial"),
     "cursor",
     pooling=Pooling(_condense, _fitter, ("trial",)),
+    title="Motor imagery without calibration",
 )

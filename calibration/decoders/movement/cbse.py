@@ -51,8 +51,9 @@ def scorer_type(model: Model) -> type[WindowScorer]:
 
 
 DECODER = movement_decoder(
-    "Readiness potential: constrained source extraction",
+    "Extracts the one source that is most like the template.",
     SeparationSettings,
     at_onset(fit_scorer),
     scorer_type,
+    title="Readiness potential by source extraction",
 )

@@ -11,7 +11,12 @@ from calibration.scoring.movements import MovementTask
 
 
 def movement_decoder(
-    summary: str, settings: type[MovementSettings], fit_scorers: FitScorers, scorer_type: ScorerType
+    summary: str,
+    settings: type[MovementSettings],
+    fit_scorers: FitScorers,
+    scorer_type: ScorerType,
+    *,
+    title: str,
 ) -> Decoder:
     return Decoder(
         summary=summary,
@@ -21,4 +26,5 @@ def movement_decoder(
         runner=partial(MovementRunner, scorer_type=scorer_type),
         kinds=("window", "detection"),
         paradigm="readiness",
+        title=title,
     )

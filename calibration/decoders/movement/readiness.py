@@ -45,7 +45,7 @@ _BETA_BELOW_HZ = 31
 
 
 class ReadinessDecoderSettings(LeadSettings):
-    window_s: float = Field(3.0, ge=1, le=5, description="Length of the sliding window")
+    window_s: float = Field(3.0, ge=1, le=5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -212,7 +212,11 @@ def _slow_filters(model: Model) -> Array:
 
 DECODER = replace(
     movement_decoder(
-        "Readiness potential, recommended", ReadinessDecoderSettings, fit_scorers, scorer_type
+        "Detects a movement as early as it can, within the false alarms that you allow.",
+        ReadinessDecoderSettings,
+        fit_scorers,
+        scorer_type,
+        title="Readiness potential, recommended",
     ),
     spatial_filters=_slow_filters,
 )

@@ -3,11 +3,12 @@
 from dataclasses import replace
 from typing import Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
 from calibration.decoders.movement import template
 from calibration.decoders.movement.windows import MovementExamples
 from calibration.model import Model
+from drivers.settings import setting
 from drivers.streams import Array
 
 N_COMPONENTS = 16  # more cost time, and let any window be bent into the template's shape
@@ -15,11 +16,12 @@ _PER_WINDOW_STEP_S = 0.2  # leaves time to separate each window
 
 
 class SeparationSettings(template.TemplateSettings):
-    unmixing: Literal["frozen", "per_window"] = Field(
+    unmixing: Literal["frozen", "per_window"] = setting(
         "frozen",
-        description=(
-            "Fitted at calibration, or afresh in each window, which makes step_s 0.2 unless set"
-        ),
+        "Separate the sources",
+        "Doing it in each window is slow, so decisions then come every 0.2 s unless you set "
+        "their time.",
+        choices={"frozen": "Once, at calibration", "per_window": "In each window"},
     )
 
     @model_validator(mode="before")

@@ -90,8 +90,9 @@ def scorer_type(model: Model) -> type[WindowScorer]:
 
 
 DECODER = movement_decoder(
-    "Readiness potential: SOBI and template matching",
+    "Separates the signal into sources, and compares them with a template.",
     SeparationSettings,
     at_onset(fit_scorer),
     scorer_type,
+    title="Readiness potential with SOBI",
 )

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field
 
 from calibration.decoders.movement.detector import movement_decoder
 from calibration.decoders.movement.parts import WindowScorer, at_onset
@@ -15,14 +14,19 @@ from calibration.decoders.movement.windows import MovementExamples, MovementSett
 from calibration.fitted import Shape
 from calibration.model import Model
 from drivers.channels.montages import positions
+from drivers.settings import setting
 from drivers.streams import Array
 
 _GAMMA_SCALE_S = 0.1  # the wave peaks twice this long before the window's end
 
 
 class TemplateSettings(MovementSettings):
-    template: Literal["average", "gamma"] = Field(
-        "average", description="The participant's own, or the Gamma wave"
+    template: Literal["average", "gamma"] = setting(
+        "average",
+        "Template",
+        "The signal is compared with this shape.",
+        choices={"average": "The participant's average", "gamma": "Gamma wave"},
+        main=True,
     )
 
 
@@ -77,5 +81,9 @@ def scorer_type(model: Model) -> type[WindowScorer]:
 
 
 DECODER = movement_decoder(
-    "Readiness potential: template matching", TemplateSettings, at_onset(fit_scorer), scorer_type
+    "Compares the latest signal with the usual shape of the potential.",
+    TemplateSettings,
+    at_onset(fit_scorer),
+    scorer_type,
+    title="Readiness potential by template",
 )

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
 import numpy as np
-from pydantic import Field
 from scipy import ndimage
 
 from calibration.decoder import BandName, DecoderSettings
@@ -15,6 +14,7 @@ from calibration.dsp.filters import Band, band_pass, filtered
 from calibration.dsp.resampling import decimation
 from calibration.quality.calibrating import bad_moments
 from calibration.run import Run
+from drivers.settings import setting
 from drivers.streams import Array
 
 BAND: BandName = "slow"
@@ -33,25 +33,52 @@ _MAX_REST_VALUES = 12_000_000  # about 100 MB
 
 
 class MovementSettings(DecoderSettings):
-    false_alarms_per_minute: float = Field(
-        2.0, gt=0, le=30, description="What the threshold is set for"
+    false_alarms_per_minute: float = setting(
+        2.0,
+        "False alarms allowed",
+        "The threshold is set for this rate. Allowing more also finds more movements.",
+        unit="a minute",
+        main=True,
+        gt=0,
+        le=30,
     )
-    window_s: float = Field(2.0, ge=0.5, le=5, description="Length of the sliding window")
-    step_s: float = Field(0.04, ge=0.01, le=1, description="Time between windows")
-    refractory_s: float = Field(2.0, ge=0.5, le=30, description="Least time between detections")
-    band_hz: Band = Field(
-        (0.0, 35.0), description="Pass band; a high-pass above 0.05 Hz harms the potential"
+    window_s: float = setting(
+        2.0, "Sliding window", "Each decision looks at this much signal.", ge=0.5, le=5
     )
-    onsets: str | None = Field(
-        None, description="Find onsets in this EMG channel, or `accelerometer`; auto: markers"
+    step_s: float = setting(
+        0.04, "Time between decisions", "The window moves on by this much.", ge=0.01, le=1
+    )
+    refractory_s: float = setting(
+        2.0,
+        "Pause after a detection",
+        "No other movement is detected within this time.",
+        ge=0.5,
+        le=30,
+    )
+    band_hz: Band = setting(
+        (0.0, 35.0), "Pass band", "A lower edge above 0.05 Hz harms the readiness potential."
+    )
+    onsets: str | None = setting(
+        None,
+        "Find movements in",
+        "Name an EMG channel, or type accelerometer. If this is empty, the markers say when the "
+        "participant moved.",
+        control="channel",
+        empty="markers",
+        main=True,
     )
 
 
 class LeadSettings(MovementSettings):
     """Of a method whose training finds how early the movements can be detected."""
 
-    earliness: float = Field(
-        0.05, ge=0, le=0.5, description="Share of the hits that may be given up to foresee more"
+    earliness: float = setting(
+        0.05,
+        "Hits given up for earliness",
+        "Training may give up this share of the hits, if more movements are then foreseen.",
+        main=True,
+        ge=0,
+        le=0.5,
     )
 
 

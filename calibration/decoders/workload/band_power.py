@@ -115,4 +115,10 @@ def fit(examples: StateExamples, settings: WorkloadSettings) -> Regression:
 
 
 METHOD = StateMethod(prepare, fit, LogBandPower, Regression)
-DECODER = state_decoder("Mental workload, recommended", WorkloadSettings, METHOD, "nback")
+DECODER = state_decoder(
+    "Tells easy from hard work by the power of the EEG's rhythms.",
+    WorkloadSettings,
+    METHOD,
+    "nback",
+    title="Mental workload, recommended",
+)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
 from calibration.decoders.workload.feature_selection import SelectingClassifier, select_features
 from calibration.decoders.workload.method import FeatureExtractor, StateExamples, StateMethod
@@ -20,6 +20,7 @@ from calibration.dsp.source_space.inverse import region_matrix
 from calibration.dsp.source_space.regions import MAX_REGIONS
 from calibration.fitted import Shape, require
 from calibration.model import Model
+from drivers.settings import setting
 from drivers.streams import Array
 
 BANDS_HZ = {
@@ -34,17 +35,27 @@ _SUBSPACE_SHARE = 0.5  # of the chosen features, for each learner
 
 
 class FlightDecoderSettings(StateSettings):
-    forward: str = Field(
-        "", description="An MNE forward model (-fwd.fif); a spherical head if empty"
+    forward: str = setting(
+        "",
+        "Forward model",
+        "This is an MNE file that ends in -fwd.fif.",
+        control="file",
+        empty="spherical head",
     )
-    atlas: str = Field(
-        "", description="A NIfTI atlas such as AAL, in the frame of the forward model's MRI"
+    atlas: str = setting(
+        "",
+        "Atlas",
+        "This is a NIfTI file such as AAL, in the frame of the forward model's MRI.",
+        control="file",
+        empty="none",
     )
-    n_regions: int | None = Field(
+    n_regions: int | None = setting(
         None,
+        "Brain regions",
+        "Without an atlas, the brain is cut into this many. If this is empty, there are two a "
+        "channel, up to 80.",
         ge=4,
         le=MAX_REGIONS,
-        description="Parcels if there is no atlas; auto is two a channel, up to 80",
     )
 
     @model_validator(mode="after")
@@ -111,8 +122,9 @@ def fit(examples: StateExamples, settings: FlightDecoderSettings) -> SubspaceEns
 
 METHOD = StateMethod(prepare, fit, RegionPhaseLag, SubspaceEnsemble)
 DECODER = state_decoder(
-    "Workload from phase lag between brain regions (Kakkos 2021)",
+    "Uses the phase lag between the sources of brain regions (Kakkos 2021).",
     FlightDecoderSettings,
     METHOD,
     "flight",
+    title="Mental workload from brain regions",
 )

@@ -87,5 +87,9 @@ def fit(examples: StateExamples, settings: StateSettings) -> LinearSvms:
 
 METHOD = StateMethod(prepare, fit, PowerAndPhaseLag, LinearSvms)
 DECODER = state_decoder(
-    "Mental workload from band power and phase lag (Kakkos 2021)", StateSettings, METHOD, "nback"
+    "Uses band power and the phase lag between channels (Kakkos 2021).",
+    StateSettings,
+    METHOD,
+    "nback",
+    title="Mental workload with connectivity",
 )

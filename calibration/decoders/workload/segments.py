@@ -10,7 +10,7 @@ from calibration.dsp.filters import band_pass
 from calibration.dsp.resampling import decimation
 from calibration.run import Run
 from calibration.scoring.trials import spans
-from drivers.settings import Settings
+from drivers.settings import Settings, setting
 from drivers.streams import Array
 
 TOP_HZ = 40.0
@@ -23,19 +23,26 @@ _GAMMA_SAFE_RATE_HZ = 125.0
 
 
 class LevelSettings(Settings):
-    needs_baseline: bool | None = Field(
+    needs_baseline: bool | None = setting(
         None,
-        description="Give no level before the run's baseline; auto: yes, but for older models",
+        "Wait for a baseline",
+        "No level is given until the run has had an easy and a hard block. Without that, many "
+        "people get one level throughout.",
     )
 
 
 class StateSettings(LevelSettings, DecoderSettings):
     classes: tuple[str, ...] = Field((), description="The states to tell apart; all if empty")
-    segment_s: int = Field(
-        2, ge=1, le=60, description="Features are taken from segments this long, one a second"
+    segment_s: int = setting(
+        2, "Segment", "Every second, features are taken from this much signal.", ge=1, le=60
     )
-    window_s: int = Field(
-        15, ge=1, le=MAX_WINDOW_S, description="The time over which they are averaged"
+    window_s: int = setting(
+        15,
+        "Averaging time",
+        "A longer time gives a steadier estimate, which reacts more slowly.",
+        main=True,
+        ge=1,
+        le=MAX_WINDOW_S,
     )
 
     @model_validator(mode="after")

@@ -12,7 +12,7 @@ from calibration.scoring.states import StateTask
 
 
 def state_decoder(
-    summary: str, settings: type[StateSettings], method: StateMethod, paradigm: str
+    summary: str, settings: type[StateSettings], method: StateMethod, paradigm: str, *, title: str
 ) -> Decoder:
     return Decoder(
         summary=summary,
@@ -23,4 +23,5 @@ def state_decoder(
         kinds=("window", RELATIVE),
         paradigm=paradigm,
         adjustable=LevelSettings,
+        title=title,
     )

@@ -3,7 +3,8 @@
 from pathlib import Path
 from typing import Literal
 
-from paradigms.stage.settings import PracticeSettings, follow_setting, setting
+from drivers.settings import setting
+from paradigms.stage.settings import PracticeSettings, follow_setting
 
 
 class DepthSettings(PracticeSettings):

@@ -1,6 +1,7 @@
 """The settings of `mouse`."""
 
-from paradigms.stage.settings import PracticeSettings, follow_setting, setting
+from drivers.settings import setting
+from paradigms.stage.settings import PracticeSettings, follow_setting
 
 
 class MouseSettings(PracticeSettings):

@@ -6,13 +6,8 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from paradigms.stage.settings import (
-    PracticeSettings,
-    break_setting,
-    follow_setting,
-    setting,
-    volume_setting,
-)
+from drivers.settings import setting
+from paradigms.stage.settings import PracticeSettings, break_setting, follow_setting, volume_setting
 
 TARGET = "target"
 NONTARGET = "nontarget"

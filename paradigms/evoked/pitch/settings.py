@@ -5,13 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from paradigms.stage.settings import (
-    PracticeSettings,
-    break_setting,
-    follow_setting,
-    setting,
-    volume_setting,
-)
+from drivers.settings import setting
+from paradigms.stage.settings import PracticeSettings, break_setting, follow_setting, volume_setting
 
 RANGES_HZ = (200, 620, 1040, 1460)  # where each begins
 SPAN_HZ = 400

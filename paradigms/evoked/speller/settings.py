@@ -5,8 +5,9 @@ from typing import Any, Literal, Self
 from pydantic import model_validator
 
 from calibration.language.words import SPACE
+from drivers.settings import setting
 from paradigms.evoked.speller.layout import BACKSPACE, MATRIX, PAUSE, Layout, word_slots
-from paradigms.stage.settings import PracticeSettings, setting
+from paradigms.stage.settings import PracticeSettings
 from paradigms.texts.catalogue import ENGLISH, LANGUAGES
 
 Command = Literal["pause", "speak", "copy"]

@@ -2,10 +2,10 @@
 
 from typing import Literal
 
+from drivers.settings import setting
 from paradigms.imagery.cue import (
     CueSettings,
 )
-from paradigms.stage.settings import setting
 
 
 class CursorSettings(CueSettings):

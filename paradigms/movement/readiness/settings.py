@@ -5,7 +5,8 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from drivers.onsets import BY_TRIGGER
-from paradigms.stage.settings import PracticeSettings, setting
+from drivers.settings import setting
+from paradigms.stage.settings import PracticeSettings
 
 
 class ReadinessSettings(PracticeSettings):

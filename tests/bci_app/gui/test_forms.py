@@ -2,7 +2,7 @@ import pytest
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QLabel
 
-from bci_app.choices.setting_words import family_in_table, word_table, words_for
+from bci_app.choices.setting_words import words_for
 from bci_app.gui.console.channel_list import ChannelList
 from bci_app.gui.console.form import SettingsForm
 from calibration.decoders import DECODERS
@@ -48,16 +48,11 @@ def test_biosemis_cap_channels_are_told_apart_from_activiews_total(form):
     assert "EXG and Status" in words
 
 
-def test_all_words_belong_to_a_setting():
-    ancestors = {
-        (family_in_table(ancestor), ancestor.__name__): ancestor
-        for schema in schemas(DECODERS, DEVICES)
-        for ancestor in schema.__mro__
-    }
-    for family, classes in word_table().items():
-        for class_name, settings in classes.items():
-            for name in settings:
-                assert words_for(ancestors[family, class_name], name).help.endswith("."), name
+def test_every_setting_of_ours_has_a_title_and_help_in_sentences():
+    for schema in schemas(PARADIGMS, DECODERS, DEVICES):
+        for name in schema.model_fields:
+            words = words_for(schema, name)
+            assert words.title and words.help.endswith("."), (schema, name)
 
 
 def test_a_wrong_value_is_flagged_at_its_field_and_never_corrected(form):

@@ -12,11 +12,12 @@ from calibration.decoders.evoked.depth.settings import LATEST_S, DepthDecoderSet
 from calibration.scoring.stimulus_classes import StimulusClassTask
 
 DECODER = Decoder(
-    summary="Depth of processing: signed-r² intervals, SSD and CSP in two bands, shrinkage LDA",
+    summary="Tells from potentials and rhythms how deeply a stimulus was processed.",
     settings=DepthDecoderSettings,
     task=StimulusClassTask("stimulus/deep", LATEST_S),
     fit=fit,
     runner=DepthRunner,
     kinds=("epoch",),
     paradigm="depth",
+    title="Depth of processing",
 )

@@ -2,10 +2,11 @@
 
 from typing import Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
 from calibration.decoder import DecoderSettings
 from calibration.dsp.filters import Band
+from drivers.settings import setting
 
 Span = tuple[float, float]  # seconds after the stimulus
 
@@ -16,31 +17,69 @@ _EYE_PAIRS = ("EOG", "Fp1", "F9", "F10")  # vertical, then horizontal
 
 
 class DepthDecoderSettings(DecoderSettings):
-    classes: tuple[str, ...] = Field(
-        (), description="Tell only these apart, such as shallow,deep; all if empty"
+    classes: tuple[str, ...] = setting(
+        (), "Classes", "The levels to tell apart, such as shallow, deep.", empty="all", main=True
     )
-    features: Literal["both", "erp", "spectral", "eog"] = Field(
-        "both", description="eog: the control, on the differences of channels taken in pairs"
+    features: Literal["both", "erp", "spectral", "eog"] = setting(
+        "both",
+        "Features",
+        "Eye movements are the control: they use the differences of channels taken in pairs.",
+        choices={
+            "both": "Potentials and rhythms",
+            "erp": "Potentials",
+            "spectral": "Rhythms",
+            "eog": "Eye movements",
+        },
+        main=True,
     )
-    classifier: Literal["lda", "sliding", "ridge", "qda", "logistic"] = Field(
+    classifier: Literal["lda", "sliding", "ridge", "qda", "logistic"] = setting(
         "lda",
-        description="sliding: LDA on the potentials of one interval, applied at many latencies",
+        "Classifier",
+        "Sliding LDA learns from the potentials of one interval, and is applied at many latencies.",
+        choices={
+            "lda": "LDA",
+            "sliding": "Sliding LDA",
+            "ridge": "Ridge regression",
+            "qda": "QDA",
+            "logistic": "Logistic regression",
+        },
     )
-    multiclass: Literal["jad", "ovr"] = Field(
-        "jad", description="Joint diagonalisation, or one against the rest"
+    multiclass: Literal["jad", "ovr"] = setting(
+        "jad",
+        "CSP for three classes",
+        "This extends CSP beyond two classes.",
+        choices={"jad": "Joint diagonalisation", "ovr": "One against the rest"},
     )
-    n_intervals: int = Field(5, ge=1, le=20, description="Intervals for each pair of classes")
-    erp_s: Span = Field((0.0, 1.25), description="Where intervals are looked for")
-    csp_s: Span = Field((0.35, 2.0), description="Where band power is taken")
-    alpha_hz: Band = Field((8.0, 14.0), description="The first band")
-    beta_hz: Band = Field((16.0, 20.0), description="The second band")
-    n_components: int = Field(
-        20, ge=2, le=256, description="The most SSD components that CSP is given"
+    n_intervals: int = setting(
+        5, "Intervals", "This many are chosen for each pair of classes.", ge=1, le=20
     )
-    sliding_train_s: Span = Field(
-        (0.55, 0.65), description="The interval that sliding LDA learns from"
+    erp_s: Span = setting(
+        (0.0, 1.25),
+        "Time for potentials",
+        "The intervals are looked for in this time after the stimulus.",
     )
-    sliding_until_s: float = Field(1.5, gt=0, le=LATEST_S, description="Where its last shift ends")
+    csp_s: Span = setting(
+        (0.35, 2.0), "Time for rhythms", "Band power is taken in this time after the stimulus."
+    )
+    alpha_hz: Band = setting(
+        (8.0, 14.0), "Alpha band", "This is the first band whose power is used."
+    )
+    beta_hz: Band = setting(
+        (16.0, 20.0), "Beta band", "This is the second band whose power is used."
+    )
+    n_components: int = setting(
+        20, "SSD components", "CSP is given at most this many.", ge=2, le=256
+    )
+    sliding_train_s: Span = setting(
+        (0.55, 0.65), "Sliding LDA learns from", "It is fitted on this time after the stimulus."
+    )
+    sliding_until_s: float = setting(
+        1.5,
+        "Sliding LDA ends at",
+        "Its last shift ends this long after the stimulus.",
+        gt=0,
+        le=LATEST_S,
+    )
 
     @model_validator(mode="before")
     @classmethod

@@ -12,11 +12,12 @@ from calibration.decoders.evoked.errp.settings import ErrpSettings
 from calibration.scoring.errors import ErrorTask
 
 DECODER = Decoder(
-    summary="Error potentials: selected peaks and areas, and an SVM",
+    summary="Searches peaks and areas for an SVM (Kakkos 2021). It overfits on few trials.",
     settings=ErrpSettings,
     task=ErrorTask(),
     fit=fit,
     runner=ErrpRunner,
     kinds=("epoch",),
     paradigm="pitch",
+    title="Error potentials from selected peaks",
 )

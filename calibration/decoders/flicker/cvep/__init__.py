@@ -13,7 +13,7 @@ from calibration.scoring.flicker import FlickerTask
 from drivers.flicker_markers import CODES
 
 DECODER = SelfStartingDecoder(
-    summary="Code-modulated flicker (c-VEP), with or without calibration",
+    summary="Finds the symbol that is looked at from the response to its flicker code.",
     settings=CvepSettings,
     task=FlickerTask(CODES),
     fit=fit,
@@ -22,4 +22,5 @@ DECODER = SelfStartingDecoder(
     paradigm="cvep",
     adjustable=SelectionSettings,
     start=untrained_model,
+    title="Coded flicker (c-VEP)",
 )

@@ -12,7 +12,7 @@ from calibration.scoring.flicker import FlickerTask
 from drivers.flicker_markers import FREQUENCIES
 
 DECODER = SelfStartingDecoder(
-    summary="Steady flicker (SSVEP), with or without calibration",
+    summary="Finds the symbol that is looked at from the response at its flicker frequency.",
     settings=SsvepSettings,
     task=FlickerTask(FREQUENCIES),
     fit=fit,
@@ -22,4 +22,5 @@ DECODER = SelfStartingDecoder(
     adjustable=SelectionSettings,
     calibrated_hz=lambda model: tuple(Calibration.of(model).hz) if Calibration.is_in(model) else (),
     start=untrained_model,
+    title="Steady flicker (SSVEP)",
 )

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
-from pydantic import Field
 
 from calibration.decoder import PeopleSettings
 from calibration.decoders.imagery.bank import FilterBank
@@ -29,6 +28,7 @@ from calibration.run import Run
 from drivers.channels.labels import label_key
 from drivers.errors import UserError, listed
 from drivers.remedies import Option, Remedy, Setting
+from drivers.settings import setting
 from drivers.streams import Array
 
 _BASELINES = ("laplacian", "band-power")
@@ -50,13 +50,31 @@ class ZeroTrainingSettings(ImagerySettings, PeopleSettings):
         "lpm",
         "laplacian",
         "band-power",
-    ] = Field(
+    ] = setting(
         "tangent",
-        description="tangent pools everybody's trials; the thesis's gates join each one's members; "
-        "the last two are baselines",
+        "Join the people by",
+        "Pooling fits one classifier to everybody's trials. The baselines use only band power. "
+        "The others join each person's own classifiers.",
+        choices={
+            "tangent": "Pooling their trials",
+            "mixed": "Mixed effects",
+            "mixed-logistic": "Mixed effects, logistic",
+            "l1": "Sparse regression (L1)",
+            "mean": "Mean",
+            "knn": "Nearest neighbours",
+            "lda": "LDA",
+            "least-squares": "Least squares",
+            "svm": "SVM",
+            "lpm": "Linear programming machine",
+            "laplacian": "Baseline: Laplacian",
+            "band-power": "Baseline: band power",
+        },
     )
-    adaptation_s: float = Field(
-        100.0, ge=0, description="Memory of the recentring or running bias; 0 turns it off"
+    adaptation_s: float = setting(
+        100.0,
+        "Time to adapt",
+        "The bias follows the signal's drift over about this time. At 0 it stays as calibrated.",
+        ge=0,
     )
 
 
