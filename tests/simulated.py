@@ -11,9 +11,9 @@ from bci_app.live.screen import NoScreen
 from calibration.decoders import load_model
 from calibration.online.playback import decisions_of, mapped_for
 from calibration.training.pipeline import Job, train
-from drivers.files import xdf_format
 from drivers.files.reading import read_recording
-from drivers.files.xdf_run import RunFile, run_header
+from drivers.files.xdf import chunks as xdf_format
+from drivers.files.xdf.run import RunFile, run_header
 from paradigms import PARADIGMS
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from scripts.endure_fuzzing import fuzz, targets
+from scripts.endure.fuzzing import fuzz, targets
 
 
 @pytest.mark.parametrize("parser", targets())

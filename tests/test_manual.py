@@ -6,7 +6,7 @@ from bci_app.reports.analysis import ANALYSES
 from calibration.decoders import DECODERS
 from drivers.devices import DEVICES
 from paradigms import PARADIGMS
-from scripts import settings_tables
+from scripts.manual import settings_tables
 from tests.paths import ROOT
 
 DOCS = ROOT / "docs"
@@ -68,4 +68,4 @@ def test_every_example_protocol_is_listed():
 @pytest.mark.parametrize("name", settings_tables.PAGES)
 def test_the_generated_tables_are_current(name):
     is_current = text_of(settings_tables.REFERENCE / name) == settings_tables.current_text(name)
-    assert is_current, "Run: python -m scripts.settings_tables"
+    assert is_current, "Run: python -m scripts.manual.settings_tables"

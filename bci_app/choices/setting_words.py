@@ -79,7 +79,7 @@ def _from_name(name: str) -> dict[str, Any]:
 
 def words_for(schema: type[Settings], name: str) -> Words:
     own = schema.model_fields[name]
-    words = _from_name(name) | {"help": as_sentence(own.description or "")}
+    words: dict[str, Any] = _from_name(name) | {"help": as_sentence(own.description or "")}
     if titled := _titled(schema, name):
         words |= {"title": titled.title, "help": words["help"] or titled.description or ""}
         hints = titled.json_schema_extra if isinstance(titled.json_schema_extra, dict) else {}

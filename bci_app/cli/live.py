@@ -10,7 +10,7 @@ from bci_app.cli.listing import ListingCommand
 from bci_app.cli.recalibration import offer_recalibration, print_recalibration
 from bci_app.cli.wording import decision_counts, run_lines
 from bci_app.gui.application import participant_window
-from bci_app.live.signal_summary import signal_lines
+from bci_app.live.loop.signal_summary import signal_lines
 
 
 @click.command(cls=ListingCommand, lists="paradigms")

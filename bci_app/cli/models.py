@@ -10,7 +10,7 @@ from bci_app.cli import options
 from bci_app.cli.listing import ListingCommand
 from bci_app.cli.terminal import echo
 from bci_app.cli.wording import if_simulated, model_lines
-from bci_app.live.signal_summary import trouble_lines
+from bci_app.live.loop.signal_summary import trouble_lines
 
 if TYPE_CHECKING:
     from calibration.training.pipeline import Evaluation

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bci_app.cli import options
-from bci_app.live.signal_summary import calls_for_recalibration
+from bci_app.live.loop.signal_summary import calls_for_recalibration
 from drivers.errors import listed
 
 if TYPE_CHECKING:

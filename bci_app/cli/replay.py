@@ -9,10 +9,10 @@ from bci_app.cli import flicker, options
 from bci_app.cli.terminal import echo
 from bci_app.cli.wording import decision_counts, if_simulated
 from bci_app.gui.application import participant_window
-from bci_app.live.signal_summary import signal_lines
+from bci_app.live.loop.signal_summary import signal_lines
 
 if TYPE_CHECKING:
-    from bci_app.live.signal_log import SignalLog
+    from bci_app.live.loop.signal_log import SignalLog
     from bci_app.replay.decision_spool import DecisionSpool
     from calibration.model import Model
     from drivers.files.recording import Recording
@@ -50,8 +50,8 @@ def replay(
     overwrite: bool,
 ) -> None:
     """Play a recording through the live loop."""
-    from bci_app.live.bad_channels import with_bad_channels
-    from bci_app.live.signal_log import SignalLog
+    from bci_app.live.loop.bad_channels import with_bad_channels
+    from bci_app.live.loop.signal_log import SignalLog
     from bci_app.replay import replaying
     from bci_app.replay.cautions import release_caution, training_overlap_caution
     from bci_app.replay.decision_spool import DecisionSpool

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from bci_app.live.signal_summary import signal_lines
+from bci_app.live.loop.signal_summary import signal_lines
 from drivers.errors import listed
 
 if TYPE_CHECKING:

@@ -8,13 +8,13 @@ from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import Any
 
-from bci_app.live.bad_channels import as_in_stream
-from bci_app.live.loop import Loop
-from bci_app.live.publishing import DecisionOutlet, rig_name
-from bci_app.live.realtime import SENDING_S, on_one_core, real_time_tuning
-from bci_app.live.signal_log import SignalLog
+from bci_app.live.loop.bad_channels import as_in_stream
+from bci_app.live.loop.loop import Loop
+from bci_app.live.loop.realtime import SENDING_S, on_one_core, real_time_tuning
+from bci_app.live.loop.signal_log import SignalLog
+from bci_app.live.outputs.publishing import DecisionOutlet, rig_name
+from bci_app.live.outputs.triggers.connection import trigger_settings
 from bci_app.live.sources import clock_for, open_sources, provenance, source_schemas
-from bci_app.live.triggers.connection import trigger_settings
 from calibration.decisions import Decision
 from calibration.decoders import settings_with_model
 from calibration.decoders.built_in_models import for_stream

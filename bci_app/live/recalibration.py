@@ -14,7 +14,7 @@ from calibration.training.job import Job
 from drivers.settings import Settings
 from drivers.shell import for_shell
 from paradigms import PARADIGMS
-from paradigms.evoked.speller.layout import Layout
+from paradigms.spelling.layout import Layout
 
 # The settings that give a calibration its length, and the least that is worth recording.
 _FEWEST = {"n_trials": 12, "n_stimuli": 100, "n_movements": 12, "n_blocks": 6}

@@ -4,7 +4,7 @@ import math
 import time
 from collections import deque
 
-from bci_app.live.queues import drain
+from bci_app.live.loop.queues import drain
 
 _TRUSTED_S = 3.0  # for this long after the console last said that it has the focus
 

@@ -9,19 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from bci_app.live.bad_channels import as_in_stream
-from bci_app.live.loop import Loop
-from bci_app.live.marker_watch import MarkerWatch
-from bci_app.live.publishing import publish_run
-from bci_app.live.realtime import real_time_tuning
+from bci_app.live.loop.bad_channels import as_in_stream
+from bci_app.live.loop.loop import Loop
+from bci_app.live.loop.marker_watch import MarkerWatch
+from bci_app.live.loop.realtime import real_time_tuning
+from bci_app.live.outputs.publishing import publish_run
+from bci_app.live.outputs.sound import open_sound_card
+from bci_app.live.outputs.triggers.connection import Triggers, trigger_settings
+from bci_app.live.outputs.voice import speak
 from bci_app.live.request import RunRequest
 from bci_app.live.run_folder import RunFolder
 from bci_app.live.run_warnings import RunWarnings
 from bci_app.live.screen import NoScreen, Screen
-from bci_app.live.sound import open_sound_card
 from bci_app.live.sources import clock_for, open_sources, provenance
-from bci_app.live.triggers.connection import Triggers, trigger_settings
-from bci_app.live.voice import speak
 from bci_app.study import display_delay, study_folder
 from calibration.decoders import DECODERS
 from calibration.decoders.built_in_models import (

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from bci_app.live.loop import Loop
-from bci_app.live.recording_place import RecordingPlace
+from bci_app.live.loop.loop import Loop
+from bci_app.live.loop.recording_place import RecordingPlace
 from bci_app.study import study_folder
 from calibration.model import Model
 from drivers.disk.atomic import write_whole

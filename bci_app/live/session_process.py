@@ -20,7 +20,7 @@ from typing import TYPE_CHECKING, Any
 
 from bci_app.crashes import watch_for_crashes
 from bci_app.crashes.stopping import interrupt_on_termination, when_terminal_closes
-from bci_app.live.queues import drain
+from bci_app.live.loop.queues import drain
 from bci_app.live.relayed_keys import RelayedKeys
 from bci_app.notices import Notice, as_user_error, forward_notices
 from calibration.decisions import Decision
@@ -31,7 +31,7 @@ from drivers.ring import RingReader
 from drivers.streams import Chunk, StreamInfo
 
 if TYPE_CHECKING:
-    from bci_app.live.loop import Loop
+    from bci_app.live.loop.loop import Loop
     from bci_app.live.run import ParadigmRun, RunRequest, RunResult
     from paradigms.stage.shapes import Scene
 
@@ -163,7 +163,7 @@ class _Server:
         self._monitored = _Monitored(loop, RingReader(loop.primary.ring), run)
 
     def _watch(self, order: Watch, stack: ExitStack) -> None:
-        from bci_app.live.loop import Loop
+        from bci_app.live.loop.loop import Loop
         from bci_app.live.sources import open_sources, source_schemas
         from drivers.clock import LslClock
         from drivers.settings import settings_by_section
@@ -248,7 +248,7 @@ class _Server:
                     self._pipe.send(self._update(monitored))
 
     def _update(self, monitored: _Monitored) -> Update:
-        from bci_app.live.watchdog import is_silent
+        from bci_app.live.loop.watchdog import is_silent
 
         loop = monitored.loop
         events = []

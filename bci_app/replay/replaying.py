@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from bci_app.live.queues import drain
+from bci_app.live.loop.queues import drain
+from bci_app.live.loop.signal_log import SignalLog
 from bci_app.live.screen import Screen
-from bci_app.live.signal_log import SignalLog
 from calibration.decisions import Decision
 from calibration.decoders import DECODERS
 from calibration.decoders.built_in_models import built_in_model, for_stream

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bci_app.live.scene_track import SceneTrack
+from bci_app.live.loop.scene_track import SceneTrack
 from calibration.decisions import Decision
-from drivers.files import xdf_format as xdf
+from drivers.files.xdf import chunks as xdf
 from drivers.markers import Event
 from drivers.streams import Chunk, StreamInfo
 
@@ -57,7 +57,7 @@ def prepare(
     """Reads the recording once, and writes its signal to the file `copy`."""
     from drivers.files.reading import read_recording
     from drivers.files.recording import FileSettings
-    from drivers.files.xdf_run import RunFile
+    from drivers.files.xdf.run import RunFile
 
     recording = read_recording(path, FileSettings(rate_hz=rate_hz, unit=unit)).renamed(marker_map)
     n_samples, last_time = _copy_signal(recording, copy, progress)
@@ -82,7 +82,7 @@ def prepare(
 
 def recorded_decisions(path: Path, recording: "Recording") -> list[Decision]:
     """Those of one of our own runs, without their `outputs`."""
-    from drivers.files.xdf_run import RunFile
+    from drivers.files.xdf.run import RunFile
 
     return [_decision(*row) for _, row in RunFile(path, dict(recording.run)).rows(xdf.DECISIONS)]
 
@@ -120,8 +120,8 @@ def decide(
     unit: str | None = None,
 ) -> tuple[list[Decision], str]:
     """The decisions that `bci replay` makes, and their score in words."""
-    from bci_app.live.signal_log import SignalLog
-    from bci_app.live.signal_summary import signal_lines
+    from bci_app.live.loop.signal_log import SignalLog
+    from bci_app.live.loop.signal_summary import signal_lines
     from bci_app.replay.cautions import release_caution, training_overlap_caution
     from bci_app.replay.replaying import replay
     from bci_app.replay.run_settings import as_in_run

@@ -17,13 +17,13 @@ from drivers.remedies import Option, Remedy
 log = logging.getLogger(__name__)
 
 # Named, not imported: a reader's libraries load only when a file needs them.
-_MNE = "drivers.files.mne_reader:read_with_mne"
+_MNE = "drivers.files.via_mne.reader:read_with_mne"
 _READERS = {
-    ".xdf": "drivers.files.xdf_reader:read_xdf",
-    ".dat": "drivers.files.bci2000:read_bci2000",
-    ".mat": "drivers.files.matlab_reader:read_matlab",
+    ".xdf": "drivers.files.xdf.reader:read_xdf",
+    ".dat": "drivers.files.bci2000.reader:read_bci2000",
+    ".mat": "drivers.files.matlab.reader:read_matlab",
     ".easy": "drivers.files.enobio:read_easy",
-    **dict.fromkeys((".csv", ".tsv", ".txt"), "drivers.files.table_reader:read_table"),
+    **dict.fromkeys((".csv", ".tsv", ".txt"), "drivers.files.tables.reader:read_table"),
 }
 _FOLDER_FORMATS = (".mff", ".ds", ".mefd")  # each such folder is one recording
 # What a folder stands for: the first of these groups that it has, since the later ones are often

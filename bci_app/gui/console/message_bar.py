@@ -6,7 +6,7 @@ from PyQt5.QtWidgets import QDialog, QPlainTextEdit, QProgressBar, QWidget
 
 from bci_app.gui.console.background_jobs import BackgroundJobs
 from bci_app.gui.console.messages import Messages
-from bci_app.gui.console.widgets import ClippedLabel, button, column, restyle, row
+from bci_app.gui.console.widgets.elements import ClippedLabel, button, column, restyle, row
 
 _LEVEL_WORDS = {logging.INFO: "", logging.WARNING: "Warning: "}  # anything graver is an error
 _PROGRESS_STEPS = 100

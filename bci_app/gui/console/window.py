@@ -21,15 +21,12 @@ from PyQt5.QtWidgets import (
     QWidget,
 )
 
-from bci_app.gui.console.flicker_question import FlickerQuestion
 from bci_app.gui.console.key_relay import KeyRelay
 from bci_app.gui.console.message_bar import MessageBar
 from bci_app.gui.console.messages import REFUSAL, SESSION
-from bci_app.gui.console.page_frame import PageFrame
 from bci_app.gui.console.remedies import in_console_words
 from bci_app.gui.console.state import ConsoleState
-from bci_app.gui.console.wheel import guard_from_wheel
-from bci_app.gui.console.widgets import (
+from bci_app.gui.console.widgets.elements import (
     ClippedLabel,
     apply_style,
     column,
@@ -38,6 +35,9 @@ from bci_app.gui.console.widgets import (
     restyle,
     row,
 )
+from bci_app.gui.console.widgets.flicker_question import FlickerQuestion
+from bci_app.gui.console.widgets.page_frame import PageFrame
+from bci_app.gui.console.widgets.wheel import guard_from_wheel
 from bci_app.notices import Notice, as_user_error, forward_notices
 from bci_app.study import study_folder
 from drivers.errors import UserError, listed
@@ -110,7 +110,7 @@ class Console(QWidget):
         return self._pages[name]
 
     def _build_page(self, name: str) -> QWidget:
-        page_class = resolve_name(f"bci_app.gui.console.{name.lower()}_page:{name}Page")
+        page_class = resolve_name(f"bci_app.gui.console.pages.{name.lower()}.page:{name}Page")
         if name == "Signal":
             return self._signal_page(page_class)
         if name == "Replay":

@@ -1,10 +1,10 @@
 """What the judge of signal quality told during the run, as the recording keeps it."""
 
-from bci_app.live.signal_log import COLUMNS, TOTAL
+from bci_app.live.loop.signal_log import COLUMNS, TOTAL
 from bci_app.reports.page import Page
 from bci_app.reports.reported import ReportedRecording
-from drivers.files import xdf_format as xdf
-from drivers.files.xdf_run import RunFile
+from drivers.files.xdf import chunks as xdf
+from drivers.files.xdf.run import RunFile
 
 _MOST_ROWS = 200
 

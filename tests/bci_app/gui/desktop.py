@@ -130,7 +130,7 @@ def _cut_off_texts(page):
     """Those of buttons and labels that lack room, and do not say so with an ellipsis."""
     from PyQt5.QtWidgets import QAbstractButton, QLabel
 
-    from bci_app.gui.console.widgets import ClippedLabel
+    from bci_app.gui.console.widgets.elements import ClippedLabel
 
     texts = []
     for widget in page.findChildren((QAbstractButton, QLabel)):

@@ -12,8 +12,8 @@ from PyQt5.QtGui import QImage, QPainter
 from bci_app.gui.painting import changes, paint, paint_over
 from drivers.files.reading import read_recording
 from drivers.flicker_markers import parse_codes, parse_stall
-from paradigms.evoked.speller.layout import MATRIX, Layout
-from paradigms.flicker.keys import FlickerBoard
+from paradigms.spelling.flicker.keys import FlickerBoard
+from paradigms.spelling.layout import MATRIX, Layout
 from paradigms.stage.shapes import Text
 from tests.paths import ROOT
 
@@ -28,8 +28,8 @@ app = application()
 from bci_app.gui.participant import ParticipantWindow
 from bci_app.live.run import RunRequest, perform
 from bci_app.study.participant_choices import confirm_flicker
-from paradigms.evoked.speller.layout import MATRIX, Layout
-from paradigms.flicker.keys import FlickerBoard
+from paradigms.spelling.layout import MATRIX, Layout
+from paradigms.spelling.flicker.keys import FlickerBoard
 
 keys = FlickerBoard(Layout.parse(MATRIX)).keys
 spots = {{s: (683 + 384 * (k.x - 0.45 * k.width), 384 - 384 * k.y) for s, k in keys.items()}}

@@ -3,8 +3,8 @@ from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QLabel
 
 from bci_app.choices.setting_words import words_for
-from bci_app.gui.console.channel_list import ChannelList
-from bci_app.gui.console.form import SettingsForm
+from bci_app.gui.console.forms.form import SettingsForm
+from bci_app.gui.console.widgets.channel_list import ChannelList
 from calibration.decoders import DECODERS
 from drivers.devices import DEVICES
 from drivers.errors import UserError

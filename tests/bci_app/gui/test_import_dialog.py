@@ -3,8 +3,8 @@ import pytest
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QFileDialog, QPushButton
 
-from bci_app.gui.console.import_dialog import ImportChoice, ImportDialog, ask_about_files
-from bci_app.gui.console.replay_page import ReplayPage
+from bci_app.gui.console.forms.import_dialog import ImportChoice, ImportDialog, ask_about_files
+from bci_app.gui.console.pages.replay.page import ReplayPage
 
 TIMEOUT_MS = 60_000
 

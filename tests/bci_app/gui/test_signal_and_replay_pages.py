@@ -3,11 +3,11 @@ import pytest
 from PyQt5.QtCore import QPoint, Qt
 from PyQt5.QtGui import QColor
 
-from bci_app.gui.console.channel_list import ChannelList
-from bci_app.gui.console.output_trace import OutputTrace
-from bci_app.gui.console.replay_page import ReplayPage
-from bci_app.gui.console.scope import Scope
-from bci_app.gui.console.signal_page import SignalPage
+from bci_app.gui.console.pages.replay.page import ReplayPage
+from bci_app.gui.console.pages.run.output_trace import OutputTrace
+from bci_app.gui.console.pages.signal.page import SignalPage
+from bci_app.gui.console.scope.scope import Scope
+from bci_app.gui.console.widgets.channel_list import ChannelList
 from calibration.decisions import Decision
 from drivers.markers import Event, Marker
 from drivers.streams import Chunk, StreamInfo

@@ -144,7 +144,7 @@ def test_whichever_call_waits_for_the_flip_other_threads_run(xvfb, tmp_path):
     if not shutil.which("gcc"):
         pytest.skip("gcc is needed to build the simulated monitor")
     shim = tmp_path / "shim.so"
-    source = ROOT / "scripts" / "monitor_shim.c"
+    source = ROOT / "scripts" / "bench" / "monitor_shim.c"
     subprocess.run(["gcc", "-shared", "-fPIC", "-o", shim, source, "-ldl"], check=True)
     environment = os.environ | xvfb | {"LD_PRELOAD": str(shim), "SHIM_HZ": "144"}
     line = [sys.executable, "-c", PRESENT_THROUGH_SHIM]

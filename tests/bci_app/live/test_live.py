@@ -7,7 +7,7 @@ import pylsl
 import pytest
 import pyxdf
 
-from bci_app.live.loop import Loop
+from bci_app.live.loop.loop import Loop
 from drivers.clock import VirtualClock
 from drivers.files.reading import read_recording
 from drivers.markers import END, Event, Marker

@@ -2,7 +2,7 @@ import logging
 from contextlib import ExitStack
 from types import SimpleNamespace
 
-from bci_app.live.marker_watch import MarkerWatch
+from bci_app.live.loop.marker_watch import MarkerWatch
 from bci_app.live.run import RunRequest, perform
 from bci_app.live.screen import NoScreen
 from bci_app.live.sources import open_sources

@@ -13,8 +13,8 @@ import pylsl
 import pytest
 
 from bci_app import api
-from bci_app.live import publishing
 from bci_app.live.decoding import decode
+from bci_app.live.outputs import publishing
 from bci_app.live.request import RunRequest
 from bci_app.live.run import ParadigmRun, perform
 from bci_app.live.screen import NoScreen
@@ -23,9 +23,9 @@ from calibration.decoders import DECODERS, load_model
 from calibration.online.playback import decisions_of
 from drivers.devices.lsl_out import LslServer
 from drivers.errors import UserError
-from drivers.files import xdf_format
 from drivers.files.reading import read_recording
-from drivers.files.xdf_run import RunFile, run_header
+from drivers.files.xdf import chunks as xdf_format
+from drivers.files.xdf.run import RunFile, run_header
 from drivers.markers import PAUSE, Event, Marker
 from drivers.streams import Chunk
 from tests.paths import STORED

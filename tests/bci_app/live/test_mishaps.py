@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from bci_app.live.loop import Loop
+from bci_app.live.loop.loop import Loop
 from calibration.decoders.imagery.csp import CspRunner
 from calibration.online.playback import decisions_of
 from calibration.scoring.trials import spans
@@ -18,7 +18,7 @@ from drivers.clock import LslClock
 from drivers.errors import UserError
 from drivers.files.reading import read_recording
 from drivers.files.recording import Recording
-from drivers.files.xdf_writer import XdfWriter
+from drivers.files.xdf.writer import XdfWriter
 from drivers.simulation.activity import SimSettings
 from drivers.simulation.source import Simulator
 from drivers.streams import Chunk

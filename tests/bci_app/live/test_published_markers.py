@@ -2,9 +2,9 @@ import json
 
 import pylsl
 
-from drivers.files import xdf_format
 from drivers.files.reading import read_recording
-from drivers.files.xdf_run import RunFile, run_header
+from drivers.files.xdf import chunks as xdf_format
+from drivers.files.xdf.run import RunFile, run_header
 
 
 def test_markers_are_published_and_not_taken_in_again(spawn, tmp_path):

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from bci_app.live.renaming import LiveRenaming
+from bci_app.live.loop.renaming import LiveRenaming
 from calibration.model import read_model
 from drivers.files.reading import read_recording
 from drivers.markers import Event, Marker, renamed

@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from bci_app.live.loop import Loop
+from bci_app.live.loop.loop import Loop
 from calibration.decoders import load_model
 from drivers.files.reading import read_recording
-from drivers.files.xdf_writer import XdfWriter
+from drivers.files.xdf.writer import XdfWriter
 from tests.simulated import IMAGERY, live_rows, replayed_rows
 
 RUN = "sub-s/ses-1/run-001_cue"

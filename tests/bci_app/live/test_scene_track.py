@@ -2,10 +2,10 @@ import json
 
 import pyxdf
 
-from bci_app.live.scene_track import SceneEncoder, SceneTrack
-from drivers.files import xdf_format
+from bci_app.live.loop.scene_track import SceneEncoder, SceneTrack
 from drivers.files.reading import read_recording
-from drivers.files.xdf_run import RunFile
+from drivers.files.xdf import chunks as xdf_format
+from drivers.files.xdf.run import RunFile
 from paradigms.stage.shapes import Box, Disc, Picture, Polygon, Text
 from tests.paths import STORED
 

@@ -4,9 +4,9 @@ from bci_app.gui.console.planned_run import PlannedRun
 from bci_app.live.run import RunRequest, perform
 from bci_app.live.screen import NoScreen
 from drivers.files.reading import read_recording
-from paradigms.evoked.speller.draft import Draft, Offer
-from paradigms.evoked.speller.layout import Layout
-from paradigms.evoked.speller.simulated_writer import SimulatedWriter
+from paradigms.spelling.draft import Draft, Offer
+from paradigms.spelling.layout import Layout
+from paradigms.spelling.simulated_writer import SimulatedWriter
 
 
 def free_spelling(lab, root, limit_s, **values):

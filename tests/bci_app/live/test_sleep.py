@@ -7,8 +7,8 @@ import numpy as np
 import pylsl
 import pytest
 
-from bci_app.live.loop import Loop
-from bci_app.live.standstill import Standstill
+from bci_app.live.loop.loop import Loop
+from bci_app.live.loop.standstill import Standstill
 from drivers import clock as clocks
 from drivers.acquisition import RING_S, Acquisition
 from drivers.clock import LslClock, VirtualClock

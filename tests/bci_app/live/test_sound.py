@@ -3,9 +3,9 @@ from contextlib import ExitStack
 
 import pytest
 
+from bci_app.live.outputs.sound import open_sound_card
 from bci_app.live.run import RunRequest, perform
 from bci_app.live.screen import NoScreen
-from bci_app.live.sound import open_sound_card
 from drivers.errors import UserError
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bci_app.live.stuck_output import StuckOutput
+from bci_app.live.loop.stuck_output import StuckOutput
 from calibration.decisions import Decision
 from drivers.markers import END, Marker
 

@@ -11,9 +11,9 @@ from bci_app.reports.page import Page
 from bci_app.reports.reported import ReportedRecording
 from bci_app.reports.sections.troubles import write_troubles
 from calibration.decoders import load_model
-from drivers.files import xdf_format as xdf
 from drivers.files.reading import read_recording
-from drivers.files.xdf_run import RunFile, run_header
+from drivers.files.xdf import chunks as xdf
+from drivers.files.xdf.run import RunFile, run_header
 from tests.paths import STORED
 from tests.shell import pasted
 from tests.simulated import IMAGERY, live_rows, replayed_rows
@@ -75,7 +75,7 @@ def test_the_report_lists_the_troubles(run, bci, tmp_path, monkeypatch):
 
 
 def test_an_unattended_run_does_not_wait_for_ever(run, monkeypatch):
-    monkeypatch.setattr("bci_app.live.loop._LONGEST_VIRTUAL_WAIT_S", 10)
+    monkeypatch.setattr("bci_app.live.loop.loop._LONGEST_VIRTUAL_WAIT_S", 10)
     assert "Nothing could be decoded for 10 s" in run("--set=troubles=flat@3", fails=True)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import pyxdf
 
-from bci_app.live.loop import Loop
+from bci_app.live.loop.loop import Loop
 from drivers.clock import VirtualClock
 from drivers.files.reading import read_recording
 from drivers.source import Source

@@ -12,9 +12,9 @@ import numpy as np
 import pytest
 
 from bci_app.live.decoding import decode
+from bci_app.live.outputs.triggers.timing import TriggerTiming
 from bci_app.live.run import RunRequest, perform
 from bci_app.live.screen import NoScreen
-from bci_app.live.triggers.timing import TriggerTiming
 from bci_app.study import display_delay, preferences
 from calibration.decisions import Decision
 from calibration.decoders import load_model

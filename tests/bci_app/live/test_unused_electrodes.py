@@ -1,6 +1,6 @@
 """Electrodes that the model does not use are watched during feedback too."""
 
-from bci_app.live.loop import Loop
+from bci_app.live.loop.loop import Loop
 from calibration.online.monitor import unused_electrodes
 from drivers.clock import VirtualClock
 from drivers.simulation.activity import SimSettings

@@ -2,7 +2,7 @@ import numpy as np
 
 from bci_app.reports.sections.flicker import _flash_responses
 from calibration.training.runs import load_run
-from scripts.flicker_measuring import flicker_events, random_codes, simulated
+from scripts.bench.flicker.measuring import flicker_events, random_codes, simulated
 
 
 def test_the_response_to_a_flash_is_the_simulated_one_and_only_for_the_target():

@@ -10,12 +10,12 @@ import pytest
 from PyQt5.QtWidgets import QFileDialog, QPushButton
 
 from bci_app.gui.console.messages import Messages
-from bci_app.gui.console.participant_page import ParticipantPage
+from bci_app.gui.console.pages.participant.page import ParticipantPage
 from bci_app.gui.console.state import ConsoleState
 from bci_app.study import preferences
 from bci_app.study.free_text import holds_free_text, is_all_free_text
 from drivers.files.reading import read_recording
-from drivers.files.xdf_writer import XdfWriter
+from drivers.files.xdf.writer import XdfWriter
 from drivers.markers import Event, Marker
 from tests.simulated import BUTTONS, EVOKED, FLICKER
 

@@ -13,7 +13,7 @@ from drivers.files.reading import read_recording
 from drivers.files.recording import Recording
 from drivers.markers import Event, Marker
 from drivers.streams import StreamInfo
-from paradigms.evoked.speller.settings import SpellerSettings
+from paradigms.spelling.settings import SpellerSettings
 
 STIMULI = {"flash/A B": FlashTask(), "flicker/A 13 B 17": FlickerTask("flicker")}
 

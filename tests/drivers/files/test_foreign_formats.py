@@ -11,7 +11,7 @@ from mffpy.bin_writer import BinWriter
 
 from drivers.errors import UserError
 from drivers.files.reading import read_recording, recordings_in
-from scripts.endure_fuzzing import targets
+from scripts.endure.fuzzing import targets
 
 SIGNAL = np.random.default_rng(0).normal(0, 10, (2, 1000))  # microvolts, at 100 Hz
 

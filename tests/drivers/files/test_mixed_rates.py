@@ -1,7 +1,7 @@
 import numpy as np
 
-from drivers.files import mne_reader
 from drivers.files.reading import read_recording
+from drivers.files.via_mne import reader as mne_reader
 
 RATES = (100, 200)
 SECONDS = 40

@@ -3,9 +3,9 @@ import pytest
 import pyxdf
 
 from drivers.errors import UserError
-from drivers.files import xdf_format
 from drivers.files.reading import read_recording
-from drivers.files.xdf_writer import XdfWriter
+from drivers.files.xdf import chunks as xdf_format
+from drivers.files.xdf.writer import XdfWriter
 from drivers.streams import Chunk, StreamInfo
 
 INFO = StreamInfo("<a & b>", 100, ("C3", "EMG"), ("eeg", "emg"))

@@ -18,7 +18,7 @@ from drivers.errors import UserError
 from drivers.files.recording import Recording
 from drivers.flicker_markers import Codes, Stall
 from drivers.markers import Event, Marker
-from scripts.flicker_measuring import (
+from scripts.bench.flicker.measuring import (
     calibrated,
     flicker_events,
     random_codes,

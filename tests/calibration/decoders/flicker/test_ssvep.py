@@ -18,7 +18,7 @@ from drivers.errors import UserError
 from drivers.files.recording import Recording
 from drivers.flicker_markers import Frequencies
 from drivers.markers import Event, Marker
-from scripts.flicker_measuring import calibrated, flicker_events, selections_of, simulated
+from scripts.bench.flicker.measuring import calibrated, flicker_events, selections_of, simulated
 
 SSVEP = DECODERS["ssvep"]
 SIM = {"skill": 1, "montage": "Pz,PO7,Oz,PO8", "rate_hz": 125}

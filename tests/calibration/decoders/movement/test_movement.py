@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bci_app.live.loop import Loop
+from bci_app.live.loop.loop import Loop
 from calibration.decoders import DECODERS
 from calibration.decoders.movement.operating_point import OperatingPoint, earliest_lead
 from calibration.dsp.drift import DriftRemover

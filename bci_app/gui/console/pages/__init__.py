@@ -1,0 +1,1 @@
+"""The console's pages, each with its own parts."""

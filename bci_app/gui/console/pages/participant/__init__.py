@@ -1,0 +1,1 @@
+"""Page 1: the study, its participants, and their runs and models."""

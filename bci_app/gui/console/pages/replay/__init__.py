@@ -1,0 +1,1 @@
+"""Page 7: a recording, played back."""

@@ -1,0 +1,1 @@
+"""The threads of the running loop, and their stages. Start with `loop.py`."""

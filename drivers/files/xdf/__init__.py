@@ -1,0 +1,1 @@
+"""XDF: our own recordings, and those of other recorders."""

@@ -1,0 +1,1 @@
+"""One keyboard, text and writer, under four ways to select: matrix, RSVP, c-VEP and SSVEP."""

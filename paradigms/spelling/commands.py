@@ -1,0 +1,83 @@
+"""The keys that type nothing: pause, speak and copy."""
+
+import logging
+import math
+
+from calibration.language.words import SPACE
+from drivers.markers import Marker
+from paradigms.spelling.layout import COPY, PAUSE, SPEAK
+from paradigms.stage.script import Context, Passage, Show
+from paradigms.stage.shapes import Scene
+from paradigms.texts.catalogue import Texts
+
+log = logging.getLogger(__name__)
+
+_CHANCES_TO_CONFIRM = 3  # selections, of which all but the confirming one must be empty
+
+
+def command_labels(texts: Texts, is_paused: bool = False) -> dict[str, str]:
+    return {
+        PAUSE: texts("speller.resume_key" if is_paused else "speller.pause_key"),
+        SPEAK: texts("speller.speak_key"),
+        COPY: texts("speller.copy_key"),
+    }
+
+
+class Pause:
+    """One selection of its key begins a pause, and two in a row end it.
+
+    Somebody who rests for an hour makes some false selections, but hardly the same one twice.
+    """
+
+    def __init__(self) -> None:
+        self.is_on = False
+        self._chances_left = 0
+
+    @property
+    def awaits_confirmation(self) -> bool:
+        return self._chances_left > 0
+
+    def lets_through(self, symbol: str | None) -> bool:
+        """Takes each selection, None for an empty one. Returns whether it is to have its effect."""
+        if not self.is_on:
+            self.is_on = symbol == PAUSE
+            return not self.is_on
+        if symbol is None:
+            self._chances_left = max(self._chances_left - 1, 0)
+        elif symbol != PAUSE:
+            self._chances_left = 0
+        elif self.awaits_confirmation:
+            self.is_on = False
+            self._chances_left = 0
+        else:
+            self._chances_left = _CHANCES_TO_CONFIRM
+        return False
+
+
+def _plain(typed: str) -> str:
+    return typed.replace(SPACE, " ").strip()
+
+
+def copy(typed: str, context: Context) -> str:
+    """Puts the text on the clipboard. Returns what to tell the participant."""
+    if not _plain(typed):
+        return context.texts("speller.no_text")
+    if context.copy is None:
+        log.warning("The text was not copied, as a run without a window has no clipboard.")
+        return context.texts("speller.not_copied")
+    context.copy(_plain(typed))
+    return context.texts("speller.copied")
+
+
+def speak(typed: str, language: str, scene: Scene, context: Context) -> Passage[str]:
+    """Shows `scene` until the text has been spoken. Returns what to tell the participant."""
+    if not _plain(typed):
+        return context.texts("speller.no_text")
+    if context.speak is None:
+        log.warning("The text was not spoken, as a run without a window is silent.")
+        return context.texts("speller.not_spoken")
+    # Synthesisers spell out words in capitals.
+    speech = context.speak(_plain(typed).lower(), language)
+    yield Show(scene, math.inf, (Marker("speech", typed),), until=lambda inputs: speech.done())
+    has_failed = speech.done() and not speech.result()
+    return context.texts("speller.not_spoken" if has_failed else "speller.spoken")

@@ -1,0 +1,1 @@
+"""The spellers that flash their symbols."""

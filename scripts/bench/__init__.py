@@ -1,0 +1,1 @@
+"""The benchmarks, which give the manual's figures."""

@@ -1,0 +1,1 @@
+"""The flicker spellers on real recordings."""

@@ -1,0 +1,1 @@
+"""The loop's latency, beside a bare relay and MNE-LSL."""

@@ -1,0 +1,1 @@
+"""Checks that the program outlasts kills, cuts, damage and hours of use."""

@@ -1,0 +1,1 @@
+"""Checks of an installation, and the renewal of the tested versions."""
