@@ -17,7 +17,9 @@ from drivers.files.reading import read_recording
 from drivers.markers import Event, Marker
 from drivers.source import Device, Source, SourceSettings
 from drivers.streams import Chunk, StreamInfo
-from paradigms.stage.script import Paradigm, ParadigmSettings, Show
+from paradigms.stage.paradigm import Paradigm
+from paradigms.stage.script import Show
+from paradigms.stage.settings import ParadigmSettings
 from paradigms.stage.shapes import Box, Disc, Text
 
 __all__ = [

@@ -1,7 +1,7 @@
 """What the participant experiences: one module a paradigm, and in `stage` what they are made of."""
 
 from drivers.registry import Registry
-from paradigms.stage.script import Paradigm
+from paradigms.stage.paradigm import Paradigm
 
 PARADIGMS: Registry[Paradigm] = Registry(
     "paradigm",

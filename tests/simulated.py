@@ -111,7 +111,7 @@ class Lab:
     def run(self, paradigm, values, model=None, seed=1):
         request = RunRequest(
             paradigm,
-            PARADIGMS[paradigm].demo_sources,
+            PARADIGMS[paradigm].demo.sources,
             "s",
             self.root,
             model=model,

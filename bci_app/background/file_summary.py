@@ -3,7 +3,7 @@
 import logging
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -49,10 +49,13 @@ def summarise(paths: Sequence[Path], rate_hz: float | None, unit: str | None) ->
     agreed = {marker: found.pop() for marker, found in meanings.items() if len(found) == 1}
     summary.suggested = {marker: meaning for marker, meaning in agreed.items() if meaning}
     if looks_like_physionet(summary.markers) and "T1" not in summary.suggested:
-        summary.notices.append(PHYSIONET_HINT)
+        summary.notices.append(Notice(logging.INFO, PHYSIONET_HINT))
     for path in paths:
-        summary.notices = [text.replace(str(path), path.name) for text in summary.notices]
-    summary.notices = list(dict.fromkeys(summary.notices))
+        summary.notices = [
+            replace(each, cause=each.cause.replace(str(path), path.name))
+            for each in summary.notices
+        ]
+    summary.notices = list({each.cause: each for each in summary.notices}.values())
     return summary
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-from paradigms.stage.script import FAMILIES
+from paradigms.stage.paradigm import FAMILIES
 from paradigms.stage.shapes import Scene
 
 OTHER_FAMILY = FAMILIES["other"]

@@ -14,7 +14,7 @@ def decoder_choice(name: str) -> Choice:
         if decoder.paradigm not in PARADIGMS.names():
             return Choice(name, decoder_title(name), sentence, OTHER_FAMILY)
         group = family_of(decoder.paradigm) if DECODERS.is_built_in(name) else OTHER_FAMILY
-        picture = PARADIGMS[decoder.paradigm].picture
+        picture = PARADIGMS[decoder.paradigm].gallery.picture
         return Choice(name, decoder_title(name), sentence, group, picture=picture)
     except Exception as error:  # another package's code can raise anything
         return broken(name, error)

@@ -13,7 +13,7 @@ def run_seconds(name: str, values: Mapping[str, Any], with_model: bool) -> float
     """None if the run has no set length, or if these settings cannot run."""
     paradigm = PARADIGMS[name]
     try:
-        return paradigm.duration_s(validated(paradigm.settings, values), with_model)
+        return paradigm.gallery.duration_s(validated(paradigm.settings, values), with_model)
     except (UserError, OSError):
         return None
 

@@ -3,15 +3,15 @@
 from bci_app.choices.choice import OTHER_FAMILY, Choice, as_sentence, broken
 from bci_app.choices.durations import duration_in_words, run_seconds
 from paradigms import PARADIGMS
-from paradigms.stage.script import FAMILIES
+from paradigms.stage.paradigm import FAMILIES
 
 
 def paradigm_title(name: str) -> str:
-    return PARADIGMS[name].title or name.capitalize()
+    return PARADIGMS[name].gallery.title or name.capitalize()
 
 
 def family_of(name: str) -> str:
-    return FAMILIES.get(PARADIGMS[name].family, OTHER_FAMILY)
+    return FAMILIES.get(PARADIGMS[name].gallery.family, OTHER_FAMILY)
 
 
 def paradigm_choice(name: str) -> Choice:
@@ -25,7 +25,7 @@ def paradigm_choice(name: str) -> Choice:
             as_sentence(paradigm.summary),
             family_of(name),
             note="" if seconds is None else duration_in_words(seconds),
-            picture=paradigm.picture,
+            picture=paradigm.gallery.picture,
         )
     except Exception as error:  # another package's code can raise anything
         return broken(name, error)

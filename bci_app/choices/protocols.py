@@ -21,7 +21,7 @@ def steps_and_duration(protocol: Protocol) -> str:
 def _main_paradigm(protocol: Protocol) -> str:
     """That of the first run that is no break or check, else of the first run."""
     names = [step.paradigm for step in protocol.steps if step.paradigm]
-    tasks = [name for name in names if PARADIGMS[name].family != "interludes"]
+    tasks = [name for name in names if PARADIGMS[name].gallery.family != "interludes"]
     return (tasks or names)[0]
 
 
@@ -40,7 +40,7 @@ def protocol_choice(path: Path) -> Choice:
         protocol.description,
         family_of(paradigm) if is_example else _OWN,
         note=steps_and_duration(protocol),
-        picture=PARADIGMS[paradigm].picture,
+        picture=PARADIGMS[paradigm].gallery.picture,
     )
 
 

@@ -53,7 +53,7 @@ def demo(
     root = root or Path(tempfile.mkdtemp(prefix="bci-demo-"))
     plan = Demo(name, root, values, seed or 0)
     settings = plan.calibration().check().settings["paradigm"]
-    will_flicker = PARADIGMS[name].flickers(settings)
+    will_flicker = PARADIGMS[name].demands.flicker(settings)
     flicker.settle_flicker(plan.calibration(), flicker_is_safe, will_flicker and not headless)
     with ExitStack() as stack:
         window = None

@@ -67,7 +67,7 @@ def run(
         result = perform(request, NoScreen())
     else:
         settings = request.check().settings["paradigm"]  # before a window opens
-        will_flicker = PARADIGMS[request.paradigm].flickers(settings)
+        will_flicker = PARADIGMS[request.paradigm].demands.flicker(settings)
         flicker.settle_flicker(request, flicker_is_safe, will_flicker)
         with participant_window(monitor, windowed) as window:
             result = perform(request, window)

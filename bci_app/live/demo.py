@@ -28,7 +28,7 @@ class Demo:
         values = {"intro_s": _INTRO_S, **defaults, **self.values}
         return RunRequest(
             self.paradigm,
-            PARADIGMS[self.paradigm].demo_sources,
+            PARADIGMS[self.paradigm].demo.sources,
             PARTICIPANT,
             self.root,
             values=values,
@@ -36,7 +36,7 @@ class Demo:
         )
 
     def calibration(self) -> RunRequest:
-        defaults = PARADIGMS[self.paradigm].demo_calibration
+        defaults = PARADIGMS[self.paradigm].demo.calibration
         return self._request(defaults, seed=self.seed, unpaced=True)
 
     def preview(self) -> RunRequest:
@@ -44,7 +44,7 @@ class Demo:
         return replace(self.calibration(), unpaced=False, limit_s=_PREVIEW_S)
 
     def feedback(self, model: Path, unpaced: bool) -> RunRequest:
-        defaults = PARADIGMS[self.paradigm].demo_feedback
+        defaults = PARADIGMS[self.paradigm].demo.feedback
         return self._request(defaults, model=model, seed=self.seed + SEED_STRIDE, unpaced=unpaced)
 
     def calibrate_and_train(self) -> Path:

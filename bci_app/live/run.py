@@ -39,8 +39,9 @@ from drivers.settings import validated
 from drivers.simulation.source import Simulator
 from drivers.source import Source, SourceWithSensor
 from paradigms import PARADIGMS
+from paradigms.stage.paradigm import Findings
 from paradigms.stage.player import Player
-from paradigms.stage.script import GO_ON, Context, Findings
+from paradigms.stage.script import GO_ON, Context, Host
 from paradigms.texts.lab_file import as_lab_file
 
 log = logging.getLogger(__name__)
@@ -87,7 +88,7 @@ class ParadigmRun:
             log.warning("%s: %s", request.model, trained_model.validation.get("verdict"))
         if whose := request.whose_model():
             log.warning("%s", whose)
-        is_seen_flickering = not self._headless and self._paradigm.flickers(self._settings)
+        is_seen_flickering = not self._headless and self._paradigm.demands.flicker(self._settings)
         if is_seen_flickering:
             request.require_safe_flicker()
         seed = secrets.randbits(31) if request.seed is None else request.seed
@@ -108,7 +109,7 @@ class ParadigmRun:
         if self._paradigm.decoder:
             self.loop.check_electrodes()
         if self._follows_source():
-            kinds = [self._paradigm.follows] if self._paradigm.follows else []
+            kinds = [self._paradigm.replay.follows] if self._paradigm.replay.follows else []
             self.loop.marker_watch = MarkerWatch(sources, kinds, "no trial begins")
         self._triggers: Triggers | None = None
         if box_settings:
@@ -118,21 +119,22 @@ class ParadigmRun:
         frame_s = screen.open()
         classes = self._model.classes if self._model else ()
         streams = [source.info for source in sources]
-        self.context = Context(np.random.default_rng(seed), frame_s, classes, onset_origin, streams)
-        self.context.withheld_share = self.loop.signal_log.withheld_share_between
+        host = Host(
+            withheld_share=self.loop.signal_log.withheld_share_between,
+            end_run=self._end_early,
+            is_synced=lambda: screen.synced,
+            is_watched=not self._headless,
+            folder=study_folder.participant_folder(request.root, request.participant),
+            speak=None if self._headless else speak,
+            copy=None if self._headless else lambda text: screen.copy(text),
+            intend=simulator.intend if simulator else None,
+        )
+        rng = np.random.default_rng(seed)
+        self.context = Context(rng, frame_s, classes, onset_origin, streams, texts=texts, host=host)
         if self._model:
             self.context.calibrated_hz = DECODERS[self._model.decoder].calibrated_hz(self._model)
             prior = self._model.settings.get("prior", "none")
             self.context.has_own_prior = prior not in ("recorded", "none")
-        self.context.texts = texts
-        self.context.end_run = self._end_early
-        self.context.is_synced = lambda: screen.synced
-        self.context.folder = study_folder.participant_folder(request.root, request.participant)
-        self.context.intend = simulator.intend if simulator else None
-        self.context.is_watched = not self._headless
-        if not self._headless:
-            self.context.speak = speak
-            self.context.copy = lambda text: screen.copy(text)
         self._setup = display_delay.setup_name(request.sources[0], streams[0].rate, screen.name)
         if self._triggers:  # the light then follows the trigger by another time than the flip
             self._setup += display_delay.WITH_TRIGGERS
@@ -158,7 +160,7 @@ class ParadigmRun:
         }
         if onset_origin:
             self._description["onset"] = onset_origin
-        if self._paradigm.uses_sound(self._settings):
+        if self._paradigm.demands.sound(self._settings):
             self._connect_sound(stack)
 
     def _follows_source(self) -> bool:
@@ -201,7 +203,9 @@ class ParadigmRun:
         script = make_script(self._settings, self.context)
         player = Player(script, self.loop, self.context.frame_s, self._request.limit_s)
         player.texts = self.context.texts
-        player.needs_keys = paradigm.takes_keys(self._settings) or paradigm.flickers(self._settings)
+        player.needs_keys = paradigm.demands.keys(self._settings) or paradigm.demands.flicker(
+            self._settings
+        )
         player.on_scene = self.loop.record_scene
         player.marker_timer = self._triggers
         if not paradigm.measure:  # a run that measures the delay must not correct for it

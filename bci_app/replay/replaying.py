@@ -29,8 +29,9 @@ from drivers.markers import Event
 from drivers.remedies import Option, Remedy
 from drivers.settings import validated
 from paradigms import PARADIGMS
+from paradigms.stage.paradigm import Paradigm
 from paradigms.stage.player import Player
-from paradigms.stage.script import Context, Paradigm
+from paradigms.stage.script import Context
 from paradigms.stage.settings import ParadigmSettings
 
 log = logging.getLogger(__name__)
@@ -138,7 +139,7 @@ def display_for(recording: Recording, model: Model) -> Paradigm:
     able = [
         paradigm
         for paradigm in paradigms
-        if paradigm.replay is not None and paradigm.needs in decoder.kinds
+        if paradigm.replay.settings is not None and paradigm.needs in decoder.kinds
     ]
     if not able:
         raise UserError(
@@ -146,12 +147,12 @@ def display_for(recording: Recording, model: Model) -> Paradigm:
             Remedy("Leave out {}.", Option("show")),
         )
     kinds = {event.marker.kind for event in recording.events}
-    return next((paradigm for paradigm in able if paradigm.follows in kinds), able[0])
+    return next((paradigm for paradigm in able if paradigm.replay.follows in kinds), able[0])
 
 
 def display_settings(paradigm: Paradigm, recording: Recording) -> ParadigmSettings:
     """Those for following the markers, with the run's own keyboard if it had one."""
-    following = {**(paradigm.replay or {}), "intro_s": 0}
+    following = {**(paradigm.replay.settings or {}), "intro_s": 0}
     recorded = recording.run.get("settings", {}).get("paradigm", {})
     names = _KEYBOARD_SETTINGS & recorded.keys() & paradigm.settings.model_fields.keys()
     own = {name: recorded[name] for name in names}
@@ -179,11 +180,11 @@ def show_replay(
     frame_s = screen.open() * speed  # in the recording's time
     context = Context(np.random.default_rng(0), frame_s, model.classes, live=link.live)
     signal_log = signal_log or SignalLog()
-    context.withheld_share = signal_log.withheld_share_between
+    context.host.withheld_share = signal_log.withheld_share_between
     settings = display_settings(paradigm, recording)
     make_script = paradigm.feedback or paradigm.calibration
     player = Player(make_script(settings, context), link, frame_s)
-    if paradigm.flickers(settings) and not flicker_is_safe:
+    if paradigm.demands.flicker(settings) and not flicker_is_safe:
         player.withhold_flicker(frame_s / speed)
     failures = list[Exception]()
 

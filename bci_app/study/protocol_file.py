@@ -49,7 +49,7 @@ class Step:
 
     @property
     def flickers(self) -> bool:
-        return bool(self.paradigm) and PARADIGMS[self.paradigm].flickers(self._settings())
+        return bool(self.paradigm) and PARADIGMS[self.paradigm].demands.flicker(self._settings())
 
     def _settings(self) -> ParadigmSettings:
         return validated(PARADIGMS[self.paradigm].settings, in_section(self.values, "paradigm"))
@@ -142,7 +142,7 @@ def default_title(paradigm: str, decoder: str, has_model: bool, settings: Mappin
     """Of a run of `paradigm` with these of its settings, or else of a training of `decoder`."""
     if not paradigm:
         return f"Training: {decoder_title(decoder)}"
-    title = PARADIGMS[paradigm].title or paradigm.capitalize()
+    title = PARADIGMS[paradigm].gallery.title or paradigm.capitalize()
     if PARADIGMS[paradigm].feedback is None:
         return title
     with suppress(UserError):  # the editor's settings may still be wrong

@@ -24,9 +24,10 @@ from paradigms.imagery.cue import (
     run_s,
     symbol,
 )
+from paradigms.stage.paradigm import Demands, Demo, Gallery, Paradigm
 from paradigms.stage.passages import balanced, breaks_s, countdown, farewell, instructions
 from paradigms.stage.practice import practice
-from paradigms.stage.script import Context, Paradigm, Passage, Script, Show
+from paradigms.stage.script import Context, Passage, Script, Show
 from paradigms.stage.settings import break_setting
 from paradigms.stage.shapes import (
     ACCENT,
@@ -193,12 +194,14 @@ PARADIGM = Paradigm(
     needs="window",
     calibration=script,
     feedback=script,
-    demo_calibration={"n_trials": 30, "block_trials": 10, "break_s": 3},
     starts_untrained=lambda settings: settings.classes,
-    takes_keys=lambda settings: False,
-    title="Co-adaptive motor imagery",
-    family="imagery",
-    main_settings=MAIN_SETTINGS,
-    picture=_picture,
-    duration_s=_duration_s,
+    gallery=Gallery(
+        title="Co-adaptive motor imagery",
+        family="imagery",
+        main_settings=MAIN_SETTINGS,
+        picture=_picture,
+        duration_s=_duration_s,
+    ),
+    demo=Demo(calibration={"n_trials": 30, "block_trials": 10, "break_s": 3}),
+    demands=Demands(keys=lambda settings: False),
 )

@@ -11,6 +11,7 @@ from calibration.scoring.metrics import accuracy_in_words, accuracy_metrics
 from drivers.errors import UserError, listed
 from drivers.markers import END, Marker
 from drivers.settings import setting
+from paradigms.stage.paradigm import Demands, Demo, Gallery, Paradigm
 from paradigms.stage.passages import (
     FAREWELL_S,
     balanced,
@@ -20,14 +21,7 @@ from paradigms.stage.passages import (
     instructions,
 )
 from paradigms.stage.practice import practice, practice_s
-from paradigms.stage.script import (
-    Context,
-    Inputs,
-    Paradigm,
-    Passage,
-    Script,
-    Show,
-)
+from paradigms.stage.script import Context, Inputs, Passage, Script, Show
 from paradigms.stage.settings import PracticeSettings, break_setting
 from paradigms.stage.shapes import BAD, GOOD, INK, Scene, Text, arrow, cross, fitted, progress_bar
 from paradigms.stage.voiding import VoidTrials
@@ -254,11 +248,13 @@ PARADIGM = Paradigm(
     needs="trial",
     calibration=calibration,
     feedback=feedback,
-    demo_feedback={"n_trials": 20},
-    takes_keys=lambda settings: False,
-    title="Cued motor imagery",
-    family="imagery",
-    main_settings=MAIN_SETTINGS,
-    picture=lambda: arrow(-1, 0, size=0.45) + progress_bar(0.4),
-    duration_s=duration_s,
+    gallery=Gallery(
+        title="Cued motor imagery",
+        family="imagery",
+        main_settings=MAIN_SETTINGS,
+        picture=lambda: arrow(-1, 0, size=0.45) + progress_bar(0.4),
+        duration_s=duration_s,
+    ),
+    demo=Demo(feedback={"n_trials": 20}),
+    demands=Demands(keys=lambda settings: False),
 )

@@ -22,9 +22,10 @@ from paradigms.imagery.cue import (
     run_s,
     take_break,
 )
+from paradigms.stage.paradigm import Demands, Demo, Gallery, Paradigm
 from paradigms.stage.passages import balanced, farewell, instructions
 from paradigms.stage.practice import practice
-from paradigms.stage.script import Context, Paradigm, Passage, Script, Show
+from paradigms.stage.script import Context, Passage, Script, Show
 from paradigms.stage.shapes import (
     ACCENT,
     DIM,
@@ -161,7 +162,9 @@ class _Gauges:
             rested = yield from self.show(None, self._context.rng.uniform(*self._settings.rest_s))
             if rested:
                 completed = yield from self.show(name, self._settings.cue_s, Marker("cue", name))
-        withheld = self._context.withheld_share(self._now_s - self._settings.cue_s, self._now_s)
+        withheld = self._context.host.withheld_share(
+            self._now_s - self._settings.cue_s, self._now_s
+        )
         is_void = withheld > MOST_WITHHELD
         yield Show(self._scene(None), markers=(VOID, END) if is_void else (END,))
         if is_void or not self.seen:
@@ -254,15 +257,16 @@ PARADIGM = Paradigm(
     needs="window",
     calibration=band_power,
     feedback=decoder_output,
-    demo_calibration={"n_trials": 40, "skill": 0.7},
-    demo_feedback={"n_trials": 12, "skill": 0.7},
     sensor=lambda settings, info: BandPower(
         info, settings.channels, settings.band_hz, settings.window_s
     ),
-    takes_keys=lambda settings: False,
-    title="Neurofeedback",
-    family="imagery",
-    main_settings=("classes", "n_trials", "channels", "band_hz", "n_practice"),
-    picture=_picture,
-    duration_s=lambda settings, with_model: run_s(settings, settings.cue_s),
+    gallery=Gallery(
+        title="Neurofeedback",
+        family="imagery",
+        main_settings=("classes", "n_trials", "channels", "band_hz", "n_practice"),
+        picture=_picture,
+        duration_s=lambda settings, with_model: run_s(settings, settings.cue_s),
+    ),
+    demo=Demo(calibration={"n_trials": 40, "skill": 0.7}, feedback={"n_trials": 12, "skill": 0.7}),
+    demands=Demands(keys=lambda settings: False),
 )

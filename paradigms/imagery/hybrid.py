@@ -28,9 +28,10 @@ from paradigms.imagery.cue import (
     take_break,
 )
 from paradigms.imagery.hybrid_display import follow
+from paradigms.stage.paradigm import Demands, Demo, Gallery, Paradigm, Replay
 from paradigms.stage.passages import balanced, farewell, instructions
 from paradigms.stage.practice import practice
-from paradigms.stage.script import Context, Paradigm, Passage, Script, Show
+from paradigms.stage.script import Context, Passage, Script, Show
 from paradigms.stage.settings import follow_setting
 from paradigms.stage.shapes import (
     ACCENT,
@@ -245,15 +246,18 @@ PARADIGM = Paradigm(
     needs="trial",
     calibration=script,
     feedback=script,
-    demo_calibration={**_DEMO, "n_trials": 40},
-    demo_feedback={**_DEMO, "n_trials": 8},
-    demo_sources=("sim", "sim:nirs"),
-    replay={"follow": True},
-    follows="cue",
-    takes_keys=lambda settings: False,
-    title="Motor imagery with NIRS",
-    family="imagery",
-    main_settings=MAIN_SETTINGS,
-    picture=lambda: arrow(1, 0, size=0.35) + _moving_cross(0.7),
-    duration_s=lambda settings, with_model: run_s(settings, _FIXATION_S + settings.cue_s),
+    gallery=Gallery(
+        title="Motor imagery with NIRS",
+        family="imagery",
+        main_settings=MAIN_SETTINGS,
+        picture=lambda: arrow(1, 0, size=0.35) + _moving_cross(0.7),
+        duration_s=lambda settings, with_model: run_s(settings, _FIXATION_S + settings.cue_s),
+    ),
+    demo=Demo(
+        calibration={**_DEMO, "n_trials": 40},
+        feedback={**_DEMO, "n_trials": 8},
+        sources=("sim", "sim:nirs"),
+    ),
+    replay=Replay(settings={"follow": True}, follows="cue"),
+    demands=Demands(keys=lambda settings: False),
 )

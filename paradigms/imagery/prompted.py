@@ -34,9 +34,10 @@ from paradigms.imagery.cue import (
     symbol,
     take_break,
 )
+from paradigms.stage.paradigm import Demands, Demo, Gallery, Paradigm
 from paradigms.stage.passages import balanced, farewell, instructions
 from paradigms.stage.practice import practice
-from paradigms.stage.script import Context, Inputs, Paradigm, Passage, Script, Show
+from paradigms.stage.script import Context, Inputs, Passage, Script, Show
 from paradigms.stage.settings import volume_setting
 from paradigms.stage.shapes import BAD, GOOD, INK, cross
 from paradigms.stage.voiding import VoidTrials
@@ -200,13 +201,15 @@ PARADIGM = Paradigm(
     needs="trial",
     calibration=calibration,
     feedback=feedback,
-    demo_calibration={"n_trials": 90, "block_trials": 90},
-    demo_feedback={"n_trials": 21},
-    uses_sound=lambda settings: settings.prompt != "visual",
-    takes_keys=lambda settings: False,
-    title="Prompted motor imagery",
-    family="imagery",
-    main_settings=("classes", "n_trials", "prompt", "n_practice"),
-    picture=lambda: symbol("rest", PromptedSettings(), Texts()),
-    duration_s=_duration_s,
+    gallery=Gallery(
+        title="Prompted motor imagery",
+        family="imagery",
+        main_settings=("classes", "n_trials", "prompt", "n_practice"),
+        picture=lambda: symbol("rest", PromptedSettings(), Texts()),
+        duration_s=_duration_s,
+    ),
+    demo=Demo(calibration={"n_trials": 90, "block_trials": 90}, feedback={"n_trials": 21}),
+    demands=Demands(
+        sound=lambda settings: settings.prompt != "visual", keys=lambda settings: False
+    ),
 )

@@ -5,9 +5,11 @@ from typing import Self
 from pydantic import model_validator
 
 from drivers.settings import setting
+from paradigms.stage.paradigm import Demands, Gallery, Paradigm
 from paradigms.stage.passages import countdown, instructions
 from paradigms.stage.questionnaire import QUESTION_S, Question, questionnaire, rating_scene
-from paradigms.stage.script import Context, Paradigm, ParadigmSettings, Script
+from paradigms.stage.script import Context, Script
+from paradigms.stage.settings import ParadigmSettings
 from paradigms.stage.shapes import Scene, card
 from paradigms.texts.catalogue import Texts
 
@@ -97,12 +99,14 @@ BREAK = Paradigm(
     needs="",
     calibration=rest,
     feedback=None,
-    takes_keys=lambda settings: False,
-    title="Break",
-    family="interludes",
-    main_settings=("break_s", "text"),
-    picture=lambda: card(Texts()("rest.title"), Texts()("rest.body")),
-    duration_s=lambda settings, with_model: settings.break_s + settings.intro_s,
+    gallery=Gallery(
+        title="Break",
+        family="interludes",
+        main_settings=("break_s", "text"),
+        picture=lambda: card(Texts()("rest.title"), Texts()("rest.body")),
+        duration_s=lambda settings, with_model: settings.break_s + settings.intro_s,
+    ),
+    demands=Demands(keys=lambda settings: False),
 )
 QUESTIONNAIRE = Paradigm(
     "The participant answers your questions with ratings from 1 to 10.",
@@ -111,11 +115,13 @@ QUESTIONNAIRE = Paradigm(
     needs="",
     calibration=ask,
     feedback=None,
-    title="Questionnaire",
-    family="interludes",
-    main_settings=("questions", "lowest", "highest"),
-    picture=_rating_picture,
-    duration_s=lambda settings, with_model: (
-        settings.intro_s + QUESTION_S * len(settings.questions or _USUAL_QUESTIONS)
+    gallery=Gallery(
+        title="Questionnaire",
+        family="interludes",
+        main_settings=("questions", "lowest", "highest"),
+        picture=_rating_picture,
+        duration_s=lambda settings, with_model: (
+            settings.intro_s + QUESTION_S * len(settings.questions or _USUAL_QUESTIONS)
+        ),
     ),
 )

@@ -12,7 +12,9 @@ from drivers.markers import Marker
 from drivers.settings import setting
 from drivers.streams import Array, StreamInfo
 from paradigms.stage.flicker import flicker_warning
-from paradigms.stage.script import Context, Findings, Paradigm, ParadigmSettings, Script, Show
+from paradigms.stage.paradigm import Demands, Demo, Findings, Gallery, Paradigm
+from paradigms.stage.script import Context, Script, Show
+from paradigms.stage.settings import ParadigmSettings
 from paradigms.stage.shapes import MUTED, Box, Scene, Text, fitted, progress_bar
 
 ON = Marker("light", "on")
@@ -136,13 +138,16 @@ PARADIGM = Paradigm(
     needs="",
     calibration=script,
     feedback=None,
-    demo_calibration={"n_flashes": 20, "photodiode_s": 0.025, "rate_hz": 1000, "store": False},
     measure=measure,
-    flickers=lambda settings: True,
-    takes_keys=lambda settings: False,
-    title="Monitor delay",
-    family="interludes",
-    main_settings=("channel", "store"),
-    picture=lambda: _scene(True, Context.for_picture()),
-    duration_s=_duration_s,
+    gallery=Gallery(
+        title="Monitor delay",
+        family="interludes",
+        main_settings=("channel", "store"),
+        picture=lambda: _scene(True, Context.for_picture()),
+        duration_s=_duration_s,
+    ),
+    demo=Demo(
+        calibration={"n_flashes": 20, "photodiode_s": 0.025, "rate_hz": 1000, "store": False}
+    ),
+    demands=Demands(flicker=lambda settings: True, keys=lambda settings: False),
 )

@@ -62,10 +62,10 @@ def copy(typed: str, context: Context) -> str:
     """Puts the text on the clipboard. Returns what to tell the participant."""
     if not _plain(typed):
         return context.texts("speller.no_text")
-    if context.copy is None:
+    if context.host.copy is None:
         log.warning("The text was not copied, as a run without a window has no clipboard.")
         return context.texts("speller.not_copied")
-    context.copy(_plain(typed))
+    context.host.copy(_plain(typed))
     return context.texts("speller.copied")
 
 
@@ -73,11 +73,11 @@ def speak(typed: str, language: str, scene: Scene, context: Context) -> Passage[
     """Shows `scene` until the text has been spoken. Returns what to tell the participant."""
     if not _plain(typed):
         return context.texts("speller.no_text")
-    if context.speak is None:
+    if context.host.speak is None:
         log.warning("The text was not spoken, as a run without a window is silent.")
         return context.texts("speller.not_spoken")
     # Synthesisers spell out words in capitals.
-    speech = context.speak(_plain(typed).lower(), language)
+    speech = context.host.speak(_plain(typed).lower(), language)
     yield Show(scene, math.inf, (Marker("speech", typed),), until=lambda inputs: speech.done())
     has_failed = speech.done() and not speech.result()
     return context.texts("speller.not_spoken" if has_failed else "speller.spoken")

@@ -49,8 +49,8 @@ class Writing:
         self._simulated = self._simulated_writer()
         self._own_words: OwnWords | None = None
         learns_words = settings.free and settings.learn_words and not self._simulated
-        if code and learns_words and context.folder:
-            self._own_words = OwnWords(context.folder / FILE_NAME, code)
+        if code and learns_words and context.host.folder:
+            self._own_words = OwnWords(context.host.folder / FILE_NAME, code)
         language = LanguageModel(code, self._own_words) if code else None
         self._draft = Draft(layout, language, erasing)
         self._draft.offer()  # indexes the words now, rather than between two frames
@@ -65,10 +65,10 @@ class Writing:
 
     def _simulated_writer(self) -> SimulatedWriter | None:
         settings = self._settings
-        if not (settings.free and self._context.intend):
+        if not (settings.free and self._context.host.intend):
             return None
         writes = settings.simulator_writes
-        if writes or (writes is None and self._context.is_watched):
+        if writes or (writes is None and self._context.host.is_watched):
             greeting = self._context.texts("speller.simulated_greeting")
             return SimulatedWriter(greeting, self.presenter.layout)
         if writes is None:
@@ -80,9 +80,9 @@ class Writing:
 
     def _tell_simulator(self, offer: Offer) -> None:
         """The recording and the decoder learn nothing of this, as with a person."""
-        if self._simulated and self._context.intend:
+        if self._simulated and self._context.host.intend:
             symbol = self._simulated.next_symbol(self._draft, offer)
-            self._context.intend(PAUSE if self._pause.is_on else symbol)
+            self._context.host.intend(PAUSE if self._pause.is_on else symbol)
             self._simulated.note_selection()
 
     def step(self) -> Passage[bool]:
@@ -164,7 +164,7 @@ class Writing:
         board = self._board(offer)
         selection = yield from self.presenter.select(target, offer, board, above, decoded=True)
         self._enter_pressed |= selection.enter_pressed
-        withheld = self._context.withheld_share(*selection.flashing_s)
+        withheld = self._context.host.withheld_share(*selection.flashing_s)
         if withheld > MOST_WITHHELD:
             return None
         # In free spelling on a good signal, no answer is idleness, which must be able to end it.

@@ -9,7 +9,7 @@ _TOLERANCE = 0.25  # of a time asked for; further off, it is another experiment
 
 
 def flicker_warning(settings: ParadigmSettings, context: Context) -> Script:
-    """A paradigm that shows this also says so in `Paradigm.flickers`."""
+    """A paradigm that shows this also says so in its `Demands`."""
     texts = context.texts
     yield from instructions(texts("warning.title"), texts("warning.body"), settings, context)
 

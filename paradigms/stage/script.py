@@ -1,6 +1,6 @@
 """A paradigm is a generator: it yields what to show, and is sent what happened meanwhile."""
 
-from collections.abc import Callable, Generator, Mapping, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,25 +9,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from calibration.decisions import Decision
-from drivers.files.recording import Recording
 from drivers.markers import Event, Marker
 from drivers.peripherals.sounds import Sound
-from drivers.source import Sensor
 from drivers.streams import StreamInfo
-from paradigms.stage.settings import ParadigmSettings
 from paradigms.stage.shapes import Scene
 from paradigms.texts.catalogue import Texts
 
 GO_ON = "go on"  # the key that the experimenter's button presses, while instructions wait
-FAMILIES = {
-    "imagery": "Motor imagery",
-    "evoked": "Evoked responses",
-    "flicker": "Flicker",
-    "movement": "Movement",
-    "workload": "Mental workload",
-    "interludes": "Breaks and checks",
-    "other": "From other packages",
-}
 
 
 @dataclass
@@ -73,6 +61,25 @@ Script = Passage[None]
 
 
 @dataclass
+class Host:
+    """What the program that plays a script does for it. The defaults suit a script played alone."""
+
+    # Of the time from a start to an end, as in `Inputs`, the share without output for bad signal.
+    withheld_share: Callable[[float, float], float] = lambda start_s, end_s: 0.0
+    end_run: Callable[[str], None] = lambda ending: None  # before its time, and says how it ended
+    is_synced: Callable[[], bool] = lambda: True  # whether frames wait for the monitor
+    is_watched: bool = False  # the run has a window
+    folder: Path | None = None  # the participant's own, which outlasts the session
+    # Without a window these two are None. `speak` takes a text and its language, and returns at
+    # once; its future is done when the speech is over, and tells whether it was heard.
+    speak: Callable[[str, str], Future[bool]] | None = None
+    copy: Callable[[str], None] | None = None  # to the clipboard
+    # Tells the simulated participant, and nobody else, which symbol it means at the next target
+    # that is not known. None with any other source.
+    intend: Callable[[str], None] | None = None
+
+
+@dataclass
 class Context:
     """What a script may know, and where it leaves its results.
 
@@ -94,77 +101,9 @@ class Context:
     summary: str = ""
     results: dict[str, Any] = field(default_factory=dict)
     n_void: int = 0  # trials that could not be judged; see paradigms/stage/voiding.py
-    # Of the time from a start to an end, as in `Inputs`, the share without output for bad signal.
-    withheld_share: Callable[[float, float], float] = lambda start_s, end_s: 0.0
-    end_run: Callable[[str], None] = lambda ending: None  # before its time, and says how it ended
-    is_synced: Callable[[], bool] = lambda: True  # whether frames wait for the monitor
-    folder: Path | None = None  # the participant's own, which outlasts the session
-    # Without a window these two are None. `speak` takes a text and its language, and returns at
-    # once; its future is done when the speech is over, and tells whether it was heard.
-    speak: Callable[[str, str], Future[bool]] | None = None
-    copy: Callable[[str], None] | None = None  # to the clipboard
-    # Tells the simulated participant, and nobody else, which symbol it means at the next target
-    # that is not known. None with any other source.
-    intend: Callable[[str], None] | None = None
-    is_watched: bool = False  # the run has a window
+    host: Host = field(default_factory=Host)
 
     @classmethod
     def for_picture(cls) -> "Context":
         """For drawing a typical moment, outside any run."""
         return cls(np.random.default_rng(0), 1 / 60, progress=0.4)
-
-
-@dataclass(frozen=True)
-class Findings:
-    """What a paradigm reads from its own recording."""
-
-    summary: str
-    results: dict[str, Any]
-    marker_delay_s: float | None = None  # to be stored for this set-up
-
-
-@dataclass(frozen=True)
-class Paradigm:
-    """A script may raise `UserError` before its first `Show`; then nothing is recorded."""
-
-    summary: str  # one sentence
-    settings: type[ParadigmSettings]
-    decoder: str  # the one that is recommended for it
-    needs: str  # the kind of decision that its feedback runs on
-    calibration: Callable[[Any, Context], Script]  # without a model
-    feedback: Callable[[Any, Context], Script] | None  # with one
-    # From its settings, those of the decoder's adjustable settings that its feedback needs.
-    tuning: Callable[[Any], Mapping[str, Any]] | None = None
-    # Settings for `bci demo`, and for following a recording's markers in `bci replay --show`.
-    demo_calibration: Mapping[str, Any] = field(default_factory=dict)
-    demo_feedback: Mapping[str, Any] = field(default_factory=dict)
-    demo_sources: tuple[str, ...] = ("sim",)
-    replay: Mapping[str, Any] | None = None
-    follows: str = ""  # the kind of marker that a recording needs for that display
-    # From its settings, whether it plays sounds. Only then is the audio device opened.
-    uses_sound: Callable[[Any], bool] = lambda settings: False
-    # If it needs movement onsets: from its settings, their source, or None for the best there is.
-    onsets: Callable[[Any], str | None] | None = None
-    # If it measures the set-up: its markers are never moved, and this reads the result.
-    measure: Callable[[Any, Recording], Findings] | None = None
-    # If its decoder starts without a model: from its settings, the classes to tell apart.
-    starts_untrained: Callable[[Any], Sequence[str]] | None = None
-    # If it can do either: from its settings, whether to start untrained rather than calibrate.
-    skips_calibration: Callable[[Any], bool] = lambda settings: False
-    # The numeric settings that may change during feedback; see `Context.live`.
-    live: tuple[str, ...] = ()
-    # Without a model: from its settings, what turns the first source's signal into events.
-    sensor: Callable[[Any, StreamInfo], Sensor] | None = None
-    # From its settings, whether the screen flashes, which photosensitive people must not see.
-    flickers: Callable[[Any], bool] = lambda settings: False
-    # From its settings, whether keys answer or steer, beyond Space at the instructions.
-    takes_keys: Callable[[Any], bool] = lambda settings: True
-
-    # For choosing it from a gallery.
-    title: str = ""
-    family: str = "other"  # one of `FAMILIES`
-    main_settings: tuple[str, ...] = ()  # the few that matter
-    picture: Callable[[], Scene] | None = None  # a typical moment
-    # From its settings and whether there is a model, about how many seconds a run takes; None if
-    # the participant decides when it ends.
-    duration_s: Callable[[Any, bool], float | None] = lambda settings, with_model: None

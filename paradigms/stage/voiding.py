@@ -38,7 +38,7 @@ class VoidTrials:
         self._context.n_void += 1
         log.warning("A trial could not be judged, and is void (%d so far).", self._context.n_void)
         if self._n_in_a_row >= _MOST_IN_A_ROW:
-            self._context.end_run(f"stopped after {_MOST_IN_A_ROW} void trials in a row")
+            self._context.host.end_run(f"stopped after {_MOST_IN_A_ROW} void trials in a row")
 
     def until_judged(self, trial: Callable[[], Passage[Judged | None]]) -> Passage[Judged]:
         """Plays `trial` again for as long as it returns None, with a word to the participant."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from paradigms.stage.script import Paradigm
+from paradigms.stage.paradigm import Demo, Gallery, Paradigm, Replay
 from paradigms.stage.shapes import ACCENT, Text, cross
 from paradigms.texts.catalogue import Texts
 from paradigms.workload.blocks import Level
@@ -57,12 +57,16 @@ PARADIGM = Paradigm(
     needs="window",
     calibration=TASK.present,
     feedback=TASK.present,
-    demo_calibration={"block_s": 26, "break_s": 3},
-    demo_feedback={"n_blocks": 6, "block_s": 26, "break_s": 3},
-    replay={"follow": True},
-    title="Mental arithmetic",
-    family="workload",
-    main_settings=("n_blocks", "block_s", "adaptive", "n_practice"),
-    picture=lambda: (Text("247 + 318", size=0.3, bold=True), *key_reminder(Texts())),
-    duration_s=TASK.duration_s,
+    gallery=Gallery(
+        title="Mental arithmetic",
+        family="workload",
+        main_settings=("n_blocks", "block_s", "adaptive", "n_practice"),
+        picture=lambda: (Text("247 + 318", size=0.3, bold=True), *key_reminder(Texts())),
+        duration_s=TASK.duration_s,
+    ),
+    demo=Demo(
+        calibration={"block_s": 26, "break_s": 3},
+        feedback={"n_blocks": 6, "block_s": 26, "break_s": 3},
+    ),
+    replay=Replay(settings={"follow": True}),
 )

@@ -12,10 +12,11 @@ from drivers.errors import UserError
 from drivers.markers import END, Marker
 from drivers.settings import setting
 from drivers.streams import StreamInfo
+from paradigms.stage.paradigm import Demo, Gallery, Paradigm, Replay
 from paradigms.stage.passages import farewell, instructions
 from paradigms.stage.practice import practice, practice_s
 from paradigms.stage.questionnaire import QUESTION_S, Question, questionnaire
-from paradigms.stage.script import Context, Paradigm, Passage, Script
+from paradigms.stage.script import Context, Passage, Script
 from paradigms.stage.shapes import Scene
 from paradigms.texts.catalogue import Texts
 from paradigms.workload.aircraft import ALTITUDE_FT, Aircraft, SimulatedPilot, autopilot
@@ -168,13 +169,17 @@ PARADIGM = Paradigm(
     needs="window",
     calibration=present,
     feedback=present,
+    gallery=Gallery(
+        title="Flight",
+        family="workload",
+        main_settings=("n_blocks", "block_s", "ratings", "n_practice"),
+        picture=_picture,
+        duration_s=_duration_s,
+    ),
     # Three levels take more blocks than two, and a participant who responds strongly.
-    demo_calibration={"n_blocks": 18, "block_s": 30, "break_s": 3, "skill": 1},
-    demo_feedback={"n_blocks": 6, "block_s": 24, "break_s": 3, "skill": 1},
-    replay={"follow": True},
-    title="Flight",
-    family="workload",
-    main_settings=("n_blocks", "block_s", "ratings", "n_practice"),
-    picture=_picture,
-    duration_s=_duration_s,
+    demo=Demo(
+        calibration={"n_blocks": 18, "block_s": 30, "break_s": 3, "skill": 1},
+        feedback={"n_blocks": 6, "block_s": 24, "break_s": 3, "skill": 1},
+    ),
+    replay=Replay(settings={"follow": True}),
 )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from paradigms.stage.script import Paradigm
+from paradigms.stage.paradigm import Demo, Gallery, Paradigm, Replay
 from paradigms.stage.shapes import Text, cross
 from paradigms.texts.catalogue import Texts
 from paradigms.workload.blocks import Level
@@ -55,12 +55,16 @@ PARADIGM = Paradigm(
     needs="window",
     calibration=TASK.present,
     feedback=TASK.present,
-    demo_calibration={"block_s": 30, "break_s": 3},
-    demo_feedback={"n_blocks": 6, "block_s": 30, "break_s": 3},
-    replay={"follow": True},
-    title="N-back letters",
-    family="workload",
-    main_settings=("n_blocks", "block_s", "adaptive", "n_practice"),
-    picture=lambda: (Text("K", size=0.6, bold=True), *key_reminder(Texts())),
-    duration_s=TASK.duration_s,
+    gallery=Gallery(
+        title="N-back letters",
+        family="workload",
+        main_settings=("n_blocks", "block_s", "adaptive", "n_practice"),
+        picture=lambda: (Text("K", size=0.6, bold=True), *key_reminder(Texts())),
+        duration_s=TASK.duration_s,
+    ),
+    demo=Demo(
+        calibration={"block_s": 30, "break_s": 3},
+        feedback={"n_blocks": 6, "block_s": 30, "break_s": 3},
+    ),
+    replay=Replay(settings={"follow": True}),
 )

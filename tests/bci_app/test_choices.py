@@ -11,10 +11,17 @@ from bci_app.cli import listing
 from bci_app.study.protocol_file import Step, examples
 from calibration.decoders import DECODERS
 from paradigms import PARADIGMS
-from paradigms.stage.script import Paradigm
+from paradigms.stage.paradigm import Paradigm
 from paradigms.stage.settings import ParadigmSettings
 
-THEIRS = Paradigm("Blink now", ParadigmSettings, "", "", lambda *_: iter(()), None)
+THEIRS = Paradigm(
+    "Blink now",
+    ParadigmSettings,
+    "",
+    "",
+    lambda *_: iter(()),
+    None,
+)
 
 
 def test_all_that_is_built_in_has_a_title_a_sentence_and_a_family():

@@ -2,7 +2,7 @@ import pytest
 
 from drivers.markers import PRACTICE
 from paradigms import PARADIGMS
-from paradigms.stage.script import FAMILIES
+from paradigms.stage.paradigm import FAMILIES
 from paradigms.stage.shapes import Text
 from paradigms.texts.catalogue import Texts
 from tests.paradigms.walk_through import BUILT_IN, CASES, Walk, short_settings
@@ -12,9 +12,9 @@ from tests.paradigms.walk_through import BUILT_IN, CASES, Walk, short_settings
 def test_it_describes_itself_and_its_settings(name):
     paradigm = PARADIGMS[name]
     fields = paradigm.settings.model_fields
-    assert paradigm.title and paradigm.summary.endswith(".") and paradigm.picture()
-    assert paradigm.family in FAMILIES.keys() - {"other"}
-    assert paradigm.main_settings and set(paradigm.main_settings) <= fields.keys()
+    assert paradigm.gallery.title and paradigm.summary.endswith(".") and paradigm.gallery.picture()
+    assert paradigm.gallery.family in FAMILIES.keys() - {"other"}
+    assert paradigm.gallery.main_settings and set(paradigm.gallery.main_settings) <= fields.keys()
     for key, field in fields.items():
         assert field.title and field.description.endswith((".", '."')), key
         assert "--" not in field.description, key
@@ -27,7 +27,7 @@ def test_it_warns_if_and_only_if_it_says_that_it_flickers(name, with_model, valu
     settings = short_settings(name, wait_for_start=True, **values)
     first = Walk(name, with_model, settings, most_shows=1).shows[0]
     words = [shape.text for shape in first.scene if isinstance(shape, Text)]
-    assert (Texts()("warning.title") in words) == PARADIGMS[name].flickers(settings)
+    assert (Texts()("warning.title") in words) == PARADIGMS[name].demands.flicker(settings)
     assert Texts()("page.waiting") in words or name == "break"
 
 
@@ -55,4 +55,4 @@ def test_practice_does_not_change_the_real_trials():
 def test_the_duration_of_a_calibration_is_estimated_well(name):
     settings = short_settings(name, n_practice=2, questionnaire=False, n_trials=10)
     seconds = Walk(name, False, settings, least_s=0).seconds
-    assert PARADIGMS[name].duration_s(settings, False) == pytest.approx(seconds, rel=0.15)
+    assert PARADIGMS[name].gallery.duration_s(settings, False) == pytest.approx(seconds, rel=0.15)

@@ -9,7 +9,7 @@ from bci_app.study import study_folder
 from bci_app.study.model_entries import model_entry
 from bci_app.study.participant_choices import choices_of
 from paradigms import PARADIGMS
-from paradigms.stage.script import Paradigm
+from paradigms.stage.paradigm import Paradigm
 
 
 @dataclass(frozen=True)
@@ -51,12 +51,12 @@ class PlannedRun:
 
     @property
     def takes_keys(self) -> bool:
-        return self.paradigm.takes_keys(self.settings)
+        return self.paradigm.demands.keys(self.settings)
 
     @property
     def needs_flicker_confirmation(self) -> bool:
         request = self.request
-        if request.unpaced or not self.paradigm.flickers(self.settings):
+        if request.unpaced or not self.paradigm.demands.flicker(self.settings):
             return False
         return not request.is_flicker_confirmed
 

@@ -2,7 +2,7 @@
 
 from paradigms.evoked.depth.presenting import duration_s, feedback, picture, present
 from paradigms.evoked.depth.settings import DepthSettings
-from paradigms.stage.script import Paradigm
+from paradigms.stage.paradigm import Demo, Gallery, Paradigm, Replay
 
 _DEMO = {"answer_s": 2, "cue_s": 3, "target_share": 0.66, "skill": 0.8}
 
@@ -13,13 +13,13 @@ PARADIGM = Paradigm(
     needs="epoch",
     calibration=present,
     feedback=feedback,
-    demo_calibration={**_DEMO, "n_trials": 210},
-    demo_feedback={**_DEMO, "n_trials": 30},
-    replay={"follow": True},
-    follows="stimulus",
-    title="Depth of processing",
-    family="evoked",
-    main_settings=("task", "n_trials", "n_practice"),
-    picture=picture,
-    duration_s=duration_s,
+    gallery=Gallery(
+        title="Depth of processing",
+        family="evoked",
+        main_settings=("task", "n_trials", "n_practice"),
+        picture=picture,
+        duration_s=duration_s,
+    ),
+    demo=Demo(calibration={**_DEMO, "n_trials": 210}, feedback={**_DEMO, "n_trials": 30}),
+    replay=Replay(settings={"follow": True}, follows="stimulus"),
 )

@@ -3,7 +3,7 @@
 from paradigms.evoked.mouse.pointer import picture
 from paradigms.evoked.mouse.settings import MouseSettings
 from paradigms.evoked.mouse.steering import calibration, duration_s, feedback
-from paradigms.stage.script import Paradigm
+from paradigms.stage.paradigm import Demands, Demo, Gallery, Paradigm, Replay
 
 PARADIGM = Paradigm(
     "The participant moves a pointer by watching one of eight flashing circles.",
@@ -12,15 +12,14 @@ PARADIGM = Paradigm(
     needs="epoch",
     calibration=calibration,
     feedback=feedback,
-    demo_calibration={"n_trials": 8},
-    demo_feedback={"n_trials": 8},
-    replay={"follow": True},
-    follows="flash",
-    flickers=lambda settings: True,
-    takes_keys=lambda settings: False,
-    title="P300 mouse",
-    family="evoked",
-    main_settings=("n_trials", "speed", "n_practice"),
-    picture=picture,
-    duration_s=duration_s,
+    gallery=Gallery(
+        title="P300 mouse",
+        family="evoked",
+        main_settings=("n_trials", "speed", "n_practice"),
+        picture=picture,
+        duration_s=duration_s,
+    ),
+    demo=Demo(calibration={"n_trials": 8}, feedback={"n_trials": 8}),
+    replay=Replay(settings={"follow": True}, follows="flash"),
+    demands=Demands(flicker=lambda settings: True, keys=lambda settings: False),
 )

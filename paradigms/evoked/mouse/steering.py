@@ -153,7 +153,7 @@ def _steer(
             return None
         elapsed += inputs.seconds
         now_s = inputs.onset + inputs.seconds
-        withheld_s = elapsed * context.withheld_share(now_s - elapsed, now_s)
+        withheld_s = elapsed * context.host.withheld_share(now_s - elapsed, now_s)
         pointer.flashes.add(inputs.onset, circle)
         pointer.move(inputs)
     voids.note_judged()

@@ -97,7 +97,7 @@ def _stimulate(
     def count_void() -> int:
         """How many stimuli so far went unanswered because the output was withheld."""
         unanswered = [onset for onset in onsets if onset not in score.judged_onsets]
-        return sum(context.withheld_share(onset, onset + ANSWER_S) > 0 for onset in unanswered)
+        return sum(context.host.withheld_share(onset, onset + ANSWER_S) > 0 for onset in unanswered)
 
     kinds = order(n_stimuli, settings.target_share, context.rng)
     for start in range(0, len(kinds), settings.block_stimuli):
@@ -129,7 +129,9 @@ def present(settings: OddballSettings, context: Context) -> Script:
     sounds = _sounds(settings) if settings.modality == "auditory" else {}
 
     def practice_stimuli(n_trials: int, rehearsal: Context) -> Script:
-        undecoded = replace(rehearsal, withheld_share=lambda start_s, end_s: 0.0)
+        undecoded = replace(
+            rehearsal, host=replace(context.host, withheld_share=lambda start_s, end_s: 0.0)
+        )
         count = yield from _stimulate(_practice_stimuli(settings), sounds, settings, undecoded)
         yield Show(card("", count), FAREWELL_S, off_task=True)
 

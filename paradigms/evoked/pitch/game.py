@@ -142,7 +142,7 @@ class _Game:
         yield from self._show(
             Show(scene, max(_RESULT_S, sound.seconds), (Marker("result", outcome),), sound=sound)
         )
-        was_disturbed = self._context.withheld_share(heard.onset, heard.onset + ANSWER_S) > 0
+        was_disturbed = self._context.host.withheld_share(heard.onset, heard.onset + ANSWER_S) > 0
         if was_disturbed and not self.tally.answered:
             self._voids.note_void()
             yield from self._show(Show(once_more(self._context), ONCE_MORE_S, (VOID_RESULT,)))
@@ -151,7 +151,10 @@ class _Game:
 
 
 def _practice_trials(settings: PitchSettings, n_trials: int, context: Context) -> Script:
-    game = _Game(settings, replace(context, withheld_share=lambda start_s, end_s: 0.0))
+    game = _Game(
+        settings,
+        replace(context, host=replace(context.host, withheld_share=lambda start_s, end_s: 0.0)),
+    )
     for trial in plan(settings.model_copy(update={"n_trials": n_trials}), context.rng):
         with suppress(_DoAgain):
             yield from game.play(trial)

@@ -188,7 +188,7 @@ class CursorGame:
             elapsed += inputs.seconds
             if elapsed > 0:
                 now_s = inputs.onset + inputs.seconds
-                withheld_s = elapsed * self._context.withheld_share(now_s - elapsed, now_s)
+                withheld_s = elapsed * self._context.host.withheld_share(now_s - elapsed, now_s)
         if self._source_trial_over and withheld_s > MOST_WITHHELD * max(elapsed, 0):
             return "void"
         if not self._position:

@@ -94,7 +94,7 @@ class _Display:
     def __init__(self, watch: MovementWatch, context: Context) -> None:
         self._watch = watch
         self._context = context
-        self.tally = DetectionTally(context.withheld_share)
+        self.tally = DetectionTally(context.host.withheld_share)
         self._metrics = self.tally.metrics()
         self._decoded_s = 0.0  # the time up to which the signal has been decoded
         self._lit_until = 0.0

@@ -22,7 +22,8 @@ from paradigms.spelling.flicker.placement import most_distinct, placed
 from paradigms.spelling.flicker.settings import FlickerSettings, tuning
 from paradigms.spelling.layout import MATRIX, Layout
 from paradigms.spelling.speller import Speller
-from paradigms.stage.script import Context, Paradigm
+from paradigms.stage.paradigm import Demands, Demo, Gallery, Paradigm, Replay
+from paradigms.stage.script import Context
 from paradigms.stage.shapes import Scene
 
 _RATE_TOLERANCE = 0.01  # a monitor of "60 Hz" may show 59.94 frames a second
@@ -127,15 +128,16 @@ PARADIGM = Paradigm(
     feedback=_SPELLER.feedback,
     tuning=tuning,
     skips_calibration=lambda settings: not settings.calibrate,
-    demo_feedback={"text": "I WOULD LIKE SOME WATER", "language": "en", "corrections": True},
-    replay={"follow": True},
-    follows=CODES,
-    flickers=lambda settings: True,
-    title="c-VEP speller",
-    family="flicker",
-    main_settings=("text", "contrast", "textured", "n_practice"),
-    picture=_picture,
-    duration_s=lambda settings, with_model: _SPELLER.duration_s(
-        settings, with_model or not settings.calibrate
+    gallery=Gallery(
+        title="c-VEP speller",
+        family="flicker",
+        main_settings=("text", "contrast", "textured", "n_practice"),
+        picture=_picture,
+        duration_s=lambda settings, with_model: _SPELLER.duration_s(
+            settings, with_model or not settings.calibrate
+        ),
     ),
+    demo=Demo(feedback={"text": "I WOULD LIKE SOME WATER", "language": "en", "corrections": True}),
+    replay=Replay(settings={"follow": True}, follows=CODES),
+    demands=Demands(flicker=lambda settings: True),
 )

@@ -98,7 +98,7 @@ class Flickerer(Presenter):
         self._report_stalls()
 
     def _check_sync(self) -> None:
-        if self._was_synced and not self.context.is_synced():
+        if self._was_synced and not self.context.host.is_synced():
             self._was_synced = False
             log.warning(
                 "Without vertical sync this paradigm cannot be trusted: the monitor may skip, "

@@ -24,7 +24,8 @@ from paradigms.spelling.flicker.placement import most_distinct, placed
 from paradigms.spelling.flicker.settings import FlickerSettings, flicker_setting, tuning
 from paradigms.spelling.layout import Layout
 from paradigms.spelling.speller import Speller
-from paradigms.stage.script import Context, Paradigm
+from paradigms.stage.paradigm import Demands, Demo, Gallery, Paradigm, Replay
+from paradigms.stage.script import Context
 from paradigms.stage.shapes import Scene
 
 log = logging.getLogger(__name__)
@@ -237,16 +238,19 @@ PARADIGM = Paradigm(
     feedback=_SPELLER.feedback,
     tuning=tuning,
     skips_calibration=lambda settings: not settings.calibrate,
-    demo_calibration={"flicker_s": 3.0},
-    demo_feedback={"text": "I WOULD LIKE SOME WATER", "language": "en", "corrections": True},
-    replay={"follow": True},
-    follows=FREQUENCIES,
-    flickers=lambda settings: True,
-    title="SSVEP speller",
-    family="flicker",
-    main_settings=("text", "buttons", "contrast", "n_practice"),
-    picture=_picture,
-    duration_s=lambda settings, with_model: _SPELLER.duration_s(
-        settings, with_model or not settings.calibrate
+    gallery=Gallery(
+        title="SSVEP speller",
+        family="flicker",
+        main_settings=("text", "buttons", "contrast", "n_practice"),
+        picture=_picture,
+        duration_s=lambda settings, with_model: _SPELLER.duration_s(
+            settings, with_model or not settings.calibrate
+        ),
     ),
+    demo=Demo(
+        calibration={"flicker_s": 3.0},
+        feedback={"text": "I WOULD LIKE SOME WATER", "language": "en", "corrections": True},
+    ),
+    replay=Replay(settings={"follow": True}, follows=FREQUENCIES),
+    demands=Demands(flicker=lambda settings: True),
 )

@@ -5,7 +5,7 @@ from paradigms.spelling.layout import MATRIX, Layout
 from paradigms.spelling.p300.flashing import Flasher
 from paradigms.spelling.settings import SpellerSettings, tuning
 from paradigms.spelling.speller import Speller
-from paradigms.stage.script import Paradigm
+from paradigms.stage.paradigm import Demands, Demo, Gallery, Paradigm, Replay
 from paradigms.stage.shapes import Scene
 
 _SPELLER = Speller(Flasher)
@@ -23,14 +23,17 @@ PARADIGM = Paradigm(
     calibration=_SPELLER.calibration,
     feedback=_SPELLER.feedback,
     tuning=tuning,
-    demo_calibration={"text": "THE QUICK BROWN FOX", "repetitions": 6},
-    demo_feedback={"text": "I WOULD LIKE SOME WATER", "language": "en", "corrections": True},
-    replay={"follow": True},
-    follows="flash",
-    flickers=lambda settings: True,
-    title="P300 speller",
-    family="evoked",
-    main_settings=("text", "repetitions", "n_practice"),
-    picture=_picture,
-    duration_s=_SPELLER.duration_s,
+    gallery=Gallery(
+        title="P300 speller",
+        family="evoked",
+        main_settings=("text", "repetitions", "n_practice"),
+        picture=_picture,
+        duration_s=_SPELLER.duration_s,
+    ),
+    demo=Demo(
+        calibration={"text": "THE QUICK BROWN FOX", "repetitions": 6},
+        feedback={"text": "I WOULD LIKE SOME WATER", "language": "en", "corrections": True},
+    ),
+    replay=Replay(settings={"follow": True}, follows="flash"),
+    demands=Demands(flicker=lambda settings: True),
 )

@@ -19,8 +19,9 @@ from paradigms.spelling.p300.flashing import USUAL_SHARE, Flash
 from paradigms.spelling.presenting import Presenter, SelectionAttempt
 from paradigms.spelling.settings import FlashSettings, tuning
 from paradigms.spelling.speller import Speller
+from paradigms.stage.paradigm import Demands, Demo, Gallery, Paradigm, Replay
 from paradigms.stage.passages import balanced
-from paradigms.stage.script import Context, Paradigm, Passage, Script
+from paradigms.stage.script import Context, Passage, Script
 from paradigms.stage.shapes import INK, PANEL, WARM, Box, Scene, Text, cross, fitted
 
 _ALPHABET = ("ABCDEFGHI", "JKLMNOPQR", "STUVWXYZ_")
@@ -200,13 +201,14 @@ PARADIGM = Paradigm(
     calibration=_SPELLER.calibration,
     feedback=_SPELLER.feedback,
     tuning=_tuning,
-    demo_feedback={"text": "SOME WATER", "language": "en", "corrections": True},
-    replay={"follow": True},
-    follows="flash",
-    flickers=lambda settings: True,
-    title="RSVP speller",
-    family="evoked",
-    main_settings=("text", "interval_s", "n_practice"),
-    picture=_picture,
-    duration_s=_SPELLER.duration_s,
+    gallery=Gallery(
+        title="RSVP speller",
+        family="evoked",
+        main_settings=("text", "interval_s", "n_practice"),
+        picture=_picture,
+        duration_s=_SPELLER.duration_s,
+    ),
+    demo=Demo(feedback={"text": "SOME WATER", "language": "en", "corrections": True}),
+    replay=Replay(settings={"follow": True}, follows="flash"),
+    demands=Demands(flicker=lambda settings: True),
 )

@@ -195,7 +195,7 @@ def test_the_header_and_the_run_page_name_what_is_recorded(desk, tmp_path):
     desk(f"console.go('Protocol', type(state.root)({str(tmp_path / 'p.toml')!r}))")
     desk.click("protocol.start")
     take_the_keyboard_with_a_click(desk)
-    title = desk("state.running.paradigm.title")
+    title = desk("state.running.paradigm.gallery.title")
     assert desk("run.card.isVisible() and not run.setup.isVisible()")
     assert title in desk("run.card.title.text()") and "speller" not in title
     details = desk("run.card.details.toPlainText()")

@@ -6,7 +6,9 @@ from tests.paradigms.fake_loop import FakeLoop
 
 
 def test_a_replay_shows_each_answer_to_the_newest_cue():
-    stage = FakeLoop(PARADIGM.feedback, HybridSettings(**PARADIGM.replay), ("left", "right"))
+    stage = FakeLoop(
+        PARADIGM.feedback, HybridSettings(**PARADIGM.replay.settings), ("left", "right")
+    )
 
     def colours():
         texts = [shape for shape in stage.play(0.1) if isinstance(shape, Text)]

@@ -4,7 +4,6 @@ from concurrent.futures import Future
 
 import numpy as np
 import pytest
-from tests.paradigms.evoked.test_speller import spell, values_of
 
 from bci_app.live.outputs import voice
 from calibration.decoders.evoked.selection import SelectionSettings, SymbolEvidence
@@ -17,6 +16,7 @@ from drivers.peripherals.sounds import tone
 from drivers.settings import validated
 from paradigms import PARADIGMS
 from tests.paradigms.fake_loop import FakeLoop
+from tests.paradigms.spelling.test_speller import spell, values_of
 from tests.paths import ROOT
 
 SPELLERS = ("speller", "rsvp", "cvep", "ssvep")
@@ -26,7 +26,7 @@ QUICK = {"intro_s": 0, "ready_s": 0.5, "result_s": 0.1, "language": "off"}
 
 def writing(name="cvep", folder=None, **values):
     def script(settings, context):
-        context.folder = folder
+        context.host.folder = folder
         return PARADIGMS[name].feedback(settings, context)
 
     return FakeLoop(script, validated(PARADIGMS[name].settings, QUICK | values))
@@ -50,8 +50,8 @@ def test_a_long_pause_is_no_idleness():
 def test_the_text_is_copied_and_spoken_and_nothing_flashes_meanwhile(name):
     stage = writing(name, locale="de")
     copied, said, speech = [], [], Future()
-    stage.context.copy = copied.append
-    stage.context.speak = lambda *words: said.append(words) or speech
+    stage.context.host.copy = copied.append
+    stage.context.host.speak = lambda *words: said.append(words) or speech
     spell(stage, ["#copy", "J", "A", "_", "#copy", "#speak"], seconds=20)
     assert (copied, said, stage.markers[-1]) == (["JA"], [("ja", "de")], "speech/JA_")
     speech.set_result(True)
@@ -63,7 +63,7 @@ def test_only_what_is_new_is_spoken_or_else_the_same_again():
     stage = writing()
     said, speech = [], Future()
     speech.set_result(True)
-    stage.context.speak = lambda text, language: said.append(text) or speech
+    stage.context.host.speak = lambda text, language: said.append(text) or speech
     spell(stage, ["H", "I", "#speak", "_", "J", "#speak", "O", "#speak", "#speak"], seconds=7)
     assert said == ["hi", "j", "jo", "jo"]
 

@@ -3,7 +3,6 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from tests.paradigms.evoked.test_speller import spell, typed_on, values_of
 
 from bci_app.live.run import RunRequest, perform
 from bci_app.live.screen import NoScreen
@@ -24,6 +23,7 @@ from paradigms.spelling.flicker.keys import FlickerBoard
 from paradigms.spelling.layout import MATRIX, Layout
 from paradigms.stage.shapes import Box, Picture, Text
 from tests.paradigms.fake_loop import FakeLoop
+from tests.paradigms.spelling.test_speller import spell, typed_on, values_of
 
 SMALL = {"layout": "AB,CD", "text": "A", "flicker_s": 1, "ready_s": 0.5}
 

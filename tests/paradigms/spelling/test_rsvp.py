@@ -1,7 +1,6 @@
 from collections import Counter
 
 import numpy as np
-from tests.paradigms.evoked.test_speller import values_of
 
 from calibration.decisions import Decision
 from calibration.decoders.evoked.selection import SelectionSettings, SymbolEvidence
@@ -11,6 +10,7 @@ from drivers.settings import validated
 from paradigms.spelling.p300.rsvp import PARADIGM, RsvpSettings
 from paradigms.stage.shapes import Text
 from tests.paradigms.fake_loop import FakeLoop
+from tests.paradigms.spelling.test_speller import values_of
 
 
 def staged(script=PARADIGM.feedback, **values):

@@ -118,7 +118,7 @@ def test_the_questionnaire():
 
 
 def test_a_replay_shows_what_the_model_spells():
-    stage = staged(**PARADIGM.replay)
+    stage = staged(**PARADIGM.replay.settings)
     for symbol, markers in (
         ("T", ["target/T", "flash/S T"]),
         ("#1", ["target/?", "words/THE", "flash/#1 <"]),

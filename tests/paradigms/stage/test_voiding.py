@@ -22,8 +22,8 @@ def play(paradigm, values, withheld_until_s, classes=SIDES):
     def withheld_share(start_s, end_s):
         return max(min(end_s, withheld_until_s) - start_s, 0) / (end_s - start_s)
 
-    stage.context.withheld_share = withheld_share
-    stage.context.end_run = lambda ending: setattr(stage.player, "ending", ending)
+    stage.context.host.withheld_share = withheld_share
+    stage.context.host.end_run = lambda ending: setattr(stage.player, "ending", ending)
     scenes = []
     seen = []
     meant = {}

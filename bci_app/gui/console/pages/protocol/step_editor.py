@@ -71,7 +71,7 @@ class RunEditor(_StepEditor):
             self.model.addItem(f"With the {self._draft.model_name(training)}")
         self.model.setCurrentIndex(self._trainings.index(step.model))
         self.model.setVisible(paradigm.feedback is not None)
-        self.form.show_schema(paradigm.settings, step.settings, main=paradigm.main_settings)
+        self.form.show_schema(paradigm.settings, step.settings, main=paradigm.gallery.main_settings)
         self._show_model_settings()
 
     def _show_model_settings(self) -> None:

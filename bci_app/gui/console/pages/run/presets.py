@@ -56,7 +56,9 @@ class Presets(QWidget):
 
     def _fill(self, values: dict[str, Any]) -> None:
         paradigm = PARADIGMS[self._paradigm]
-        self._form.show_schema(paradigm.settings, values, _SET_BY_CONSOLE, paradigm.main_settings)
+        self._form.show_schema(
+            paradigm.settings, values, _SET_BY_CONSOLE, paradigm.gallery.main_settings
+        )
 
     def _folder(self) -> Path:
         return self._state.root / "presets" / self._paradigm
