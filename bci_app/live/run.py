@@ -17,7 +17,7 @@ from bci_app.live.outputs.publishing import publish_run
 from bci_app.live.outputs.sound import open_sound_card
 from bci_app.live.outputs.triggers.connection import Triggers, trigger_settings
 from bci_app.live.outputs.voice import speak
-from bci_app.live.request import RunRequest
+from bci_app.live.request import CheckedRequest, RunRequest
 from bci_app.live.run_folder import RunFolder
 from bci_app.live.run_warnings import RunWarnings
 from bci_app.live.screen import NoScreen, Screen
@@ -31,6 +31,7 @@ from calibration.decoders.built_in_models import (
 )
 from calibration.model import Model
 from calibration.quality.events import QualityEvent
+from calibration.selection import language_of
 from drivers.errors import UserError
 from drivers.files.reading import read_recording
 from drivers.markers import Event, Marker
@@ -39,6 +40,7 @@ from drivers.settings import validated
 from drivers.simulation.source import Simulator
 from drivers.source import Source, SourceWithSensor
 from paradigms import PARADIGMS
+from paradigms.spelling.settings import SpellingSettings
 from paradigms.stage.paradigm import Findings
 from paradigms.stage.player import Player
 from paradigms.stage.script import GO_ON, Context, Host
@@ -64,6 +66,23 @@ def perform(request: RunRequest, screen: Screen) -> RunResult:
         return ParadigmRun(request, screen, stack).play()
 
 
+def _with_one_prior(checked: CheckedRequest) -> CheckedRequest:
+    """Hands a model's language to our own speller, whose markers then carry the prior."""
+    model, settings, adjustments = checked
+    speller = settings["paradigm"]
+    if model is None or not isinstance(speller, SpellingSettings) or speller.follow:
+        return checked
+    code = language_of(model.settings.get("prior", "none"))
+    if code is None:
+        return checked
+    if speller.language not in (None, code):
+        log.warning("The speller's language, %s, replaces the model's, %s.", speller.language, code)
+    speller = speller.model_copy(update={"language": speller.language or code})
+    recorded = {"prior": "recorded"}
+    model = DECODERS[model.decoder].adjusted(model, recorded)
+    return CheckedRequest(model, settings | {"paradigm": speller}, adjustments | recorded)
+
+
 class ParadigmRun:
     """Connects a paradigm's player to a loop. What it opens is closed by `stack`.
 
@@ -76,7 +95,7 @@ class ParadigmRun:
         self._screen = screen
         self._headless = isinstance(screen, NoScreen)
         self._paradigm = PARADIGMS[request.paradigm]
-        trained_model, settings, adjustments = request.check()
+        trained_model, settings, adjustments = _with_one_prior(request.check())
         self._settings = settings["paradigm"]
         texts = self._settings.participant_texts()
         if self._settings.wait_for_start and self._settings.intro_s and request.unpaced:
@@ -133,8 +152,6 @@ class ParadigmRun:
         self.context = Context(rng, frame_s, classes, onset_origin, streams, texts=texts, host=host)
         if self._model:
             self.context.calibrated_hz = DECODERS[self._model.decoder].calibrated_hz(self._model)
-            prior = self._model.settings.get("prior", "none")
-            self.context.has_own_prior = prior not in ("recorded", "none")
         self._setup = display_delay.setup_name(request.sources[0], streams[0].rate, screen.name)
         if self._triggers:  # the light then follows the trigger by another time than the flip
             self._setup += display_delay.WITH_TRIGGERS

@@ -9,7 +9,7 @@ from typing import Annotated
 
 from pydantic import BaseModel, Field, ValidationError
 
-from calibration.language.letters import is_letter
+from calibration.language.symbols import is_letter
 from drivers.disk.atomic import write_whole
 from drivers.disk.text import read_text
 from drivers.errors import UserError

@@ -14,8 +14,8 @@ from functools import cached_property
 
 import numpy as np
 
-from calibration.language.letters import is_letter
 from calibration.language.own_words import OwnWords, finished_words
+from calibration.language.symbols import is_letter
 from drivers.errors import UserError, listed
 from drivers.streams import Array
 
@@ -148,10 +148,14 @@ class LanguageModel:
         """
         lexicon, begun = self._look_up(typed, symbols)
         symbol_shares = np.array([lexicon.share(begun + symbol) for symbol in symbols])
-        word_shares = _TAKEN_SHARE * np.array([lexicon.share(word + SPACE) for word in words])
-        for word, share in zip(words, word_shares, strict=True):
-            next_letter = word[len(begun)]  # is not selected when the word is taken whole
-            symbol_shares[symbols.index(next_letter)] -= share
+        word_shares = np.zeros(len(words))
+        for i, word in enumerate(words):
+            # A replay may have typed something else than the run that offered the word.
+            rest = (word + SPACE).removeprefix(begun)
+            if word.startswith(begun) and rest[0] in symbols:
+                word_shares[i] = _TAKEN_SHARE * lexicon.share(word + SPACE)
+                # Its next letter is not selected when the word is taken whole.
+                symbol_shares[symbols.index(rest[0])] -= word_shares[i]
         by_words = np.concatenate([symbol_shares.clip(0), word_shares])
 
         by_letters = lexicon.general.trigram_probabilities(begun, symbols)

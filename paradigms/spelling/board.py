@@ -3,8 +3,9 @@
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
+from calibration.language.symbols import BACKSPACE, is_character
 from calibration.language.words import SPACE
-from paradigms.spelling.layout import BACKSPACE, Layout, is_character
+from paradigms.spelling.layout import Layout
 from paradigms.stage.shapes import (
     ACCENT,
     BACKGROUND,

@@ -3,16 +3,14 @@
 import logging
 import math
 
+from calibration.language.symbols import COPY, PAUSE, SPEAK
 from calibration.language.words import SPACE
 from drivers.markers import Marker
-from paradigms.spelling.layout import COPY, PAUSE, SPEAK
 from paradigms.stage.script import Context, Passage, Show
 from paradigms.stage.shapes import Scene
 from paradigms.texts.catalogue import Texts
 
 log = logging.getLogger(__name__)
-
-_CHANCES_TO_CONFIRM = 3  # selections, of which all but the confirming one must be empty
 
 
 def command_labels(texts: Texts, is_paused: bool = False) -> dict[str, str]:
@@ -21,37 +19,6 @@ def command_labels(texts: Texts, is_paused: bool = False) -> dict[str, str]:
         SPEAK: texts("speller.speak_key"),
         COPY: texts("speller.copy_key"),
     }
-
-
-class Pause:
-    """One selection of its key begins a pause, and two in a row end it.
-
-    Somebody who rests for an hour makes some false selections, but hardly the same one twice.
-    """
-
-    def __init__(self) -> None:
-        self.is_on = False
-        self._chances_left = 0
-
-    @property
-    def awaits_confirmation(self) -> bool:
-        return self._chances_left > 0
-
-    def lets_through(self, symbol: str | None) -> bool:
-        """Takes each selection, None for an empty one. Returns whether it is to have its effect."""
-        if not self.is_on:
-            self.is_on = symbol == PAUSE
-            return not self.is_on
-        if symbol is None:
-            self._chances_left = max(self._chances_left - 1, 0)
-        elif symbol != PAUSE:
-            self._chances_left = 0
-        elif self.awaits_confirmation:
-            self.is_on = False
-            self._chances_left = 0
-        else:
-            self._chances_left = _CHANCES_TO_CONFIRM
-        return False
 
 
 def _plain(typed: str) -> str:

@@ -4,19 +4,12 @@ import math
 from collections.abc import Sequence
 from itertools import pairwise
 
-from calibration.language.words import SPACE
+from calibration.language.draft import Draft, parse_words
+from calibration.language.symbols import BACKSPACE, COMMANDS, is_character
 from drivers.markers import UNKNOWN, Marker
 from paradigms.spelling.board import Board, heading
-from paradigms.spelling.commands import Pause, command_labels
-from paradigms.spelling.draft import Draft
-from paradigms.spelling.layout import (
-    BACKSPACE,
-    COMMANDS,
-    Group,
-    Layout,
-    is_character,
-    word_slots,
-)
+from paradigms.spelling.commands import command_labels
+from paradigms.spelling.layout import Group, Layout
 from paradigms.spelling.settings import FlashSettings, SpellingSettings
 from paradigms.stage.script import Context, Inputs, Script, Show
 from paradigms.stage.shapes import ACCENT, BAD, GOOD, Scene
@@ -64,8 +57,7 @@ class ReplayView:
         self._layout = self._usual
         self._groups: list[Group] = []
         self._words: dict[str, str] = {}
-        self._pause = Pause()
-        self._draft = Draft(self._layout.extended([BACKSPACE]))
+        self._draft = Draft()
         self._target = UNKNOWN
         self._framed: tuple[str | None, str] = None, ACCENT
         self._lit: Group = ()
@@ -73,7 +65,7 @@ class ReplayView:
         self._board = self._new_board()
 
     def _labels(self) -> dict[str, str]:
-        return self._words | command_labels(self._texts, self._pause.is_on)
+        return self._words | command_labels(self._texts, self._draft.pause.is_on)
 
     def _new_board(self) -> Board:
         return Board(self._layout, self._labels())
@@ -85,7 +77,7 @@ class ReplayView:
             self._words = {}
             self._framed = (None if marker.value == UNKNOWN else marker.value, ACCENT)
         elif marker.kind == "words":
-            self._words = dict(zip(word_slots(len(values)), values, strict=True))
+            self._words = parse_words(marker.value)
             if not self._groups:
                 self._usual = self._usual.extended([*self._words, BACKSPACE])
                 self._layout = self._usual
@@ -99,13 +91,8 @@ class ReplayView:
 
     def _select(self, symbol: str, log_odds: float) -> None:
         chosen = symbol if symbol in self._board.symbols else None
-        if self._pause.lets_through(chosen) and chosen and chosen not in COMMANDS:
-            begun = self._draft.text.rpartition(SPACE)[2]
-            word = self._words.get(symbol)
-            piece = word.removeprefix(begun) + SPACE if word else symbol
-            if self._target == UNKNOWN and symbol in self._layout.buttons:
-                piece = SPACE.join(self._layout.buttons[symbol].split()) + SPACE
-            self._draft.enter(piece, log_odds)
+        phrases = self._layout.phrases if self._target == UNKNOWN else {}
+        self._draft.select(chosen, log_odds, self._words | phrases)
         self._framed = symbol, GOOD if self._target in (UNKNOWN, symbol) else BAD
 
     def _heading(self) -> Scene:

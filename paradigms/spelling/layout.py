@@ -13,12 +13,6 @@ import numpy as np
 from calibration.language.words import SPACE
 from drivers.errors import UserError, listed
 
-BACKSPACE = "<"
-# Keys that type nothing. Like the word slots, they are longer than any symbol of a layout.
-PAUSE = "#pause"
-SPEAK = "#speak"
-COPY = "#copy"
-COMMANDS = (PAUSE, SPEAK, COPY)
 MATRIX = ("ABCDEF", "GHIJKL", "MNOPQR", "STUVWX", "YZ1234", "56789_")
 _MOST_LINES = 12
 _MOST_BUTTONS = 9
@@ -29,18 +23,6 @@ _SWAP_PASSES = 3
 
 Group = tuple[str, ...]
 Cell = tuple[int, int]  # row, column
-
-
-def word_slots(count: int) -> list[str]:
-    return [f"#{number}" for number in range(1, count + 1)]
-
-
-def is_slot(symbol: str) -> bool:
-    return symbol[0] == "#" and symbol[1:].isdigit()
-
-
-def is_character(symbol: str) -> bool:
-    return not is_slot(symbol) and symbol not in COMMANDS
 
 
 @dataclass(frozen=True)
@@ -98,6 +80,11 @@ class Layout:
     def shape(self) -> tuple[int, int]:
         rows, columns = zip(*self.cells.values(), strict=True)
         return max(rows) + 1, max(columns) + 1
+
+    @property
+    def phrases(self) -> dict[str, str]:
+        """The buttons' words as they are typed, by symbol."""
+        return {symbol: SPACE.join(words.split()) for symbol, words in self.buttons.items()}
 
     def extended(self, symbols: Sequence[str]) -> "Layout":
         """With those of `symbols` that it lacks, in further columns."""

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from calibration.decisions import Decision
+from calibration.language.draft import Offer
 from drivers.markers import END, UNKNOWN, Marker
 from paradigms.spelling.board import Board
-from paradigms.spelling.draft import Offer
 from paradigms.spelling.following import ReplayView
 from paradigms.spelling.layout import Layout
 from paradigms.spelling.settings import SpellingSettings

@@ -4,9 +4,10 @@ from typing import Any, Literal, Self
 
 from pydantic import model_validator
 
+from calibration.language.symbols import BACKSPACE, PAUSE, word_slots
 from calibration.language.words import SPACE
 from drivers.settings import setting
-from paradigms.spelling.layout import BACKSPACE, MATRIX, PAUSE, Layout, word_slots
+from paradigms.spelling.layout import MATRIX, Layout
 from paradigms.stage.settings import PracticeSettings
 from paradigms.texts.catalogue import ENGLISH, LANGUAGES
 
@@ -142,6 +143,11 @@ class SpellingSettings(PracticeSettings):
         code = (self.language or (own if self.free else "off")).lower()
         return None if code == "off" else code
 
+    def tuning(self) -> dict[str, Any]:
+        """What it asks of the decoder. Copying leaves it to the model whether to abstain."""
+        abstain = True if self.free and self.abstain is None else self.abstain
+        return {"confidence": self.confidence} | ({} if abstain is None else {"abstain": abstain})
+
 
 class FlashSettings(SpellingSettings):
     """Of the spellers whose flashes go to a P300 decoder."""
@@ -184,6 +190,10 @@ class FlashSettings(SpellingSettings):
             )
         return self
 
+    def tuning(self) -> dict[str, Any]:
+        own = {"stopping": self.stopping, "repetitions": self.repetitions, "abstain": None}
+        return own | super().tuning()
+
 
 class SpellerSettings(FlashSettings):
     groups: Literal["lines", "scattered"] = setting(
@@ -192,12 +202,3 @@ class SpellerSettings(FlashSettings):
         "Scattered groups keep neighbours from flashing together, which distracts less.",
         choices={"lines": "Rows and columns", "scattered": "Scattered groups"},
     )
-
-
-def tuning(settings: FlashSettings) -> dict[str, Any]:
-    return {
-        "stopping": settings.stopping,
-        "repetitions": settings.repetitions,
-        "confidence": settings.confidence,
-        "abstain": True if settings.free and settings.abstain is None else settings.abstain,
-    }

@@ -1,8 +1,9 @@
 """What the simulated participant means to write, where no text is given to copy."""
 
+from calibration.language.draft import Draft, Offer
+from calibration.language.symbols import BACKSPACE, is_character
 from drivers.errors import UserError
-from paradigms.spelling.draft import Draft, Offer
-from paradigms.spelling.layout import BACKSPACE, Layout, is_character
+from paradigms.spelling.layout import Layout
 
 _N_SYMBOLS = 4  # that it selects, if the layout cannot spell the greeting
 _MOST_TRIES = 4  # selections a character, after which it gives up

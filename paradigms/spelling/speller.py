@@ -6,14 +6,14 @@ from itertools import cycle, islice
 
 import numpy as np
 
+from calibration.language.draft import Offer
+from calibration.language.symbols import is_slot
 from calibration.language.words import SPACE
 from drivers.errors import UserError
 from drivers.flicker_markers import NO_SYMBOL
 from drivers.markers import UNKNOWN
 from paradigms.spelling.board import heading, message
 from paradigms.spelling.commands import command_labels
-from paradigms.spelling.draft import Offer
-from paradigms.spelling.layout import is_slot
 from paradigms.spelling.presenting import Presenter
 from paradigms.spelling.settings import SpellingSettings
 from paradigms.spelling.writing import Writing

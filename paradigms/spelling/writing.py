@@ -4,14 +4,14 @@ import logging
 from functools import partial
 from itertools import takewhile
 
+from calibration.language.draft import Draft, Offer
 from calibration.language.own_words import FILE_NAME, OwnWords
+from calibration.language.symbols import BACKSPACE, COMMANDS, COPY, PAUSE, SPEAK
 from calibration.language.words import SPACE, LanguageModel
 from drivers.errors import UserError
 from drivers.markers import Marker
 from paradigms.spelling import commands
 from paradigms.spelling.board import Board, heading
-from paradigms.spelling.draft import Draft, Offer
-from paradigms.spelling.layout import BACKSPACE, COMMANDS, COPY, PAUSE, SPEAK
 from paradigms.spelling.presenting import Presenter, SelectionAttempt
 from paradigms.spelling.settings import SpellingSettings
 from paradigms.spelling.simulated_writer import SimulatedWriter
@@ -52,16 +52,15 @@ class Writing:
         if code and learns_words and context.host.folder:
             self._own_words = OwnWords(context.host.folder / FILE_NAME, code)
         language = LanguageModel(code, self._own_words) if code else None
-        self._draft = Draft(layout, language, erasing)
-        self._draft.offer()  # indexes the words now, rather than between two frames
-        self._pause = commands.Pause()
+        self._draft = Draft(language, erasing)
+        self._draft.offer(layout.cells)  # indexes the words now, rather than between two frames
+        self._pause = self._draft.pause
         self._spoken = ""  # the text when it was last spoken
         self._utterance = ""
         self._idle_s = 0.0
         self._voids = VoidTrials(context)
         self._enter_pressed = False
-        has_prior = bool(code) or context.has_own_prior
-        self.tally = SpellingTally(self._original, erasing, len(layout.cells), has_prior)
+        self.tally = SpellingTally(self._original, erasing, len(layout.cells), bool(code))
 
     def _simulated_writer(self) -> SimulatedWriter | None:
         settings = self._settings
@@ -99,7 +98,7 @@ class Writing:
         return not self.tally.copied and self.tally.n_selections < most_selections
 
     def _write(self) -> Script:
-        offer = self._draft.offer()
+        offer = self._draft.offer(self.presenter.layout.cells)
         target = self._target(offer)
         self._tell_simulator(offer)
         # While a mistake waits to be undone, the next selection is no letter of the original.
@@ -108,7 +107,6 @@ class Writing:
         above = heading(self._original, self._draft.text, self._note(), current)
         selection = yield from self._voids.until_judged(partial(self._select, target, offer, above))
         chosen = self._chosen(selection)
-        self._pause.lets_through(chosen)
         self._type(chosen, selection, offer)
         self._score(selection, chosen, target)
 
@@ -179,11 +177,9 @@ class Writing:
         return answer.label if answer and answer.label in selection.board.symbols else None
 
     def _type(self, chosen: str | None, selection: SelectionAttempt, offer: Offer) -> None:
-        if chosen and selection.answer and chosen not in COMMANDS:
-            piece = offer.endings.get(chosen, chosen)
-            if not self._original and (words := self.presenter.layout.buttons.get(chosen)):
-                piece = SPACE.join(words.split()) + SPACE
-            self._draft.enter(piece, selection.answer.score)
+        if chosen and selection.answer:
+            phrases = {} if self._original else self.presenter.layout.phrases
+            self._draft.select(chosen, selection.answer.score, {**offer.words, **phrases})
             if self._own_words:
                 self._own_words.learn(self._draft.text)
         elif not self.tally.corrections:

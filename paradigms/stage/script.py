@@ -91,7 +91,6 @@ class Context:
     classes: tuple[str, ...] = ()  # the model's
     onset: str = "trigger"  # where movement onsets come from
     streams: Sequence[StreamInfo] = ()
-    has_own_prior: bool = False  # the model weighs symbols by a language itself
     calibrated_hz: tuple[float, ...] = ()  # the flicker that the model knows, if it is tied to any
     live: dict[str, float] = field(default_factory=dict)  # settings changed during the run
     texts: Texts = field(default_factory=Texts)  # all that the participant reads or hears

@@ -24,8 +24,7 @@ from scipy.signal import butter, sosfilt
 from calibration.decoders import DECODERS
 from calibration.decoders.evoked.selection import (
     LARGEST_LOG_RATIO,
-    NO_SYMBOL,
-    SelectionSettings,
+    FlashSelectionSettings,
     SymbolEvidence,
 )
 from calibration.model import Model
@@ -36,6 +35,7 @@ from calibration.training.pipeline import Job, train
 from drivers.channels.labels import label_key
 from drivers.files.reading import read_recording
 from drivers.files.recording import Recording
+from drivers.flicker_markers import NO_SYMBOL
 from drivers.markers import Event, Marker
 from drivers.streams import Array, StreamInfo
 from paradigms.spelling.p300.rsvp import RsvpSettings, Schedule
@@ -75,7 +75,7 @@ def scaled_like(own: Recording, stranger: Recording, model: Model) -> Recording:
 def types(groups: Iterator[str], scores: Array, symbols: list[str]) -> bool:
     """Whether a selection of free spelling ends with a symbol."""
     target = Mark(0, Marker("target", "?"), 0)
-    selection = SymbolEvidence(target, SelectionSettings(abstain=True), 0)
+    selection = SymbolEvidence(target, FlashSelectionSettings(abstain=True), 0)
     selection.offered = tuple(symbols)
     for i, (group, score) in enumerate(zip(groups, scores, strict=False)):
         flash = Mark(i, Marker("flash", group), i)

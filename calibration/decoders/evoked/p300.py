@@ -6,7 +6,7 @@ from calibration.decoder import Decoder
 from calibration.decoders.evoked.fitting import P300Fit, fit
 from calibration.decoders.evoked.runner import P300Runner
 from calibration.decoders.evoked.scorer import EpochScorer, EvokedSettings
-from calibration.decoders.evoked.selection import SelectionSettings
+from calibration.decoders.evoked.selection import FlashSelectionSettings
 from calibration.model import Model
 from calibration.scoring.flashes import FlashTask
 from drivers.streams import Array
@@ -30,7 +30,7 @@ def p300_decoder(
         runner=partial(P300Runner, method=method),
         kinds=("epoch", "selection"),
         paradigm="speller",
-        adjustable=SelectionSettings,
+        adjustable=FlashSelectionSettings,
         spatial_filters=_matched_filters,
         title=title,
     )

@@ -7,7 +7,7 @@ from typing import Any, Self
 from pydantic import model_validator
 
 from calibration.decoder import DecoderSettings
-from calibration.decoders.evoked.selection import SelectionSettings
+from calibration.decoders.evoked.selection import FlashSelectionSettings
 from calibration.dsp.epochs import LONGEST_S
 from calibration.dsp.filters import Band, band_pass
 from calibration.fitted import Fitted
@@ -15,7 +15,7 @@ from drivers.settings import setting
 from drivers.streams import Array
 
 
-class EvokedSettings(SelectionSettings, DecoderSettings):
+class EvokedSettings(FlashSelectionSettings, DecoderSettings):
     band_hz: Band = setting((1.0, 20.0), "Pass band", "Only these frequencies are used.")
     epoch_s: tuple[float, float] = setting(
         (0.0, 0.8), "Epoch", "This time around each stimulus is scored."

@@ -10,21 +10,16 @@ from typing import Literal
 import numpy as np
 from scipy.special import entr, softmax
 
-from calibration.decoder import MOST_BAD_SHARE, UNJUDGED, Answer
-from calibration.language.prior import log_prior
+from calibration.decoder import MOST_BAD_SHARE, Answer
 from calibration.run import Mark
-from drivers.settings import Settings, setting
+from calibration.selection import Gate, Posterior, Selection, SelectionSettings
+from drivers.settings import setting
 from drivers.streams import Array
 
-NO_SYMBOL = "n/a"
 LARGEST_LOG_RATIO = 6.0  # no single epoch counts for more in a selection
 
-# To select rather than abstain, the flashes must be this much likelier with somebody attending
-# than without. With nobody attending, the chance of ever reaching a ratio is at most its inverse,
-# if the scores are as in calibration. The first is far higher, as two or three chance responses
-# early in a selection look just like attention.
-_LOG_RATIO_TO_STOP_EARLY = math.log(3000)
-_LOG_RATIO_AT_THE_END = math.log(30)
+# It is far higher early in a selection, when two or three chance responses look like attention.
+_GATE = Gate(early=math.log(3000), at_end=math.log(30))
 
 _N_TO_TELL_SERIAL = 3  # flashes; a matrix may have a row and a column of one symbol
 
@@ -34,7 +29,9 @@ _N_REPETITIONS = 15
 _N_SELECTIONS = 100
 
 
-class SelectionSettings(Settings):
+class FlashSelectionSettings(SelectionSettings):
+    """Adds when the flashes of a selection stop counting."""
+
     stopping: Literal["posterior", "entropy", "fixed"] = setting(
         "posterior",
         "End a selection",
@@ -53,40 +50,16 @@ class SelectionSettings(Settings):
         ge=1,
         le=100,
     )
-    confidence: float = setting(
-        0.95,
-        "Confidence",
-        "A symbol is taken once it is this probable. Higher is slower, with fewer mistakes.",
-        main=True,
-        gt=0,
-        lt=1,
-    )
-    abstain: bool | None = setting(
-        None,
-        "Allow no selection",
-        "Nothing is selected when the participant does not seem to attend. By default, that "
-        "holds where the target is unknown.",
-    )
-    prior: str = setting(
-        "recorded",
-        "Language model",
-        "It favours likely letters. Choose one, or type a language's code.",
-        choices={"recorded": "As in the run", "none": "None", "en": "English"},
-    )
 
 
-class SymbolEvidence:
-    """From one `target` marker to its decision. The layout is learned from the flashes."""
+class SymbolEvidence(Selection):
+    """A selection by flashes, from which it also learns the layout."""
 
-    def __init__(self, target: Mark, settings: SelectionSettings, entropy_bits: float) -> None:
-        self.target = target
-        self.prior: dict[str, float] = {}
-        self.offered: tuple[str, ...] = ()  # the symbols that a `prior` marker names
+    def __init__(self, target: Mark, settings: FlashSelectionSettings, entropy_bits: float) -> None:
+        super().__init__(target, settings)
         self.evidence: dict[str, float] = {}  # each symbol's summed log-likelihood ratios
-        self.closed = False  # no more flashes count
         self.last_flash: int | None = None  # its sample
         self._settings = settings
-        self._abstains = target.is_free if settings.abstain is None else settings.abstain
         self._entropy_bits = entropy_bits
         self._unscored: list[Mark] = []
         self._is_serial = True  # so far, every flash was of one symbol on offer
@@ -146,7 +119,6 @@ class SymbolEvidence:
 
     @property
     def exhausted(self) -> bool:
-        """No more evidence will come."""
         return self.closed and not self._unscored
 
     @property
@@ -160,48 +132,31 @@ class SymbolEvidence:
         return self._n_scored >= self._flashes_a_repetition
 
     def answer(self) -> Answer | None:
-        """The decision, if it is time for it. Its score is the log-odds that it is right."""
+        """The decision, if it is time for it."""
         if not self.evidence or not (self.exhausted or self._may_stop_early):
             return None
-        log_joint = log_prior(self.prior, self.evidence) + np.fromiter(
-            self.evidence.values(), float
-        )
-        if self.exhausted:
-            if self._n_unjudged > MOST_BAD_SHARE * self._n_scored:
-                return Answer(UNJUDGED, "", 0.0, to=self.target)
-            log_attending = self._log_attending(log_joint) if self._abstains else math.inf
-            if log_attending < _LOG_RATIO_AT_THE_END:
-                return Answer("selection", NO_SYMBOL, -log_attending, to=self.target)
-            return self._likeliest(log_joint)
-        if not self._is_sure(softmax(log_joint)):
-            return None
-        if self._abstains and self._log_attending(log_joint) < _LOG_RATIO_TO_STOP_EARLY:
-            return None
-        return self._likeliest(log_joint)
+        if self.exhausted and self._n_unjudged > MOST_BAD_SHARE * self._n_scored:
+            return self.unjudged()
+        symbols = list(self.evidence)
+        log_joint = self.log_prior(symbols) + list(self.evidence.values())
+        posterior = Posterior.of(symbols, log_joint, log_joint - self._log_baselines())
+        return self.decide(posterior, _GATE if self.abstain else Gate())
 
-    def _log_attending(self, log_joint: Array) -> float:
-        """The log-likelihood ratio of attending to any symbol, against attending to none.
+    def _log_baselines(self) -> Array:
+        """(n_symbols,): the part of each symbol's evidence that any flashes would have had.
 
         Flashes that nobody attends to should have a mean likelihood ratio of 1. Distraction or a
-        changed signal raises it for all symbols alike, so each symbol's flashes count only by how
-        much they exceed the other flashes of this selection.
+        changed signal raises it for all symbols alike, so each symbol's flashes show attention
+        only by how much they exceed the other flashes of this selection.
         """
         own = np.array([self._own_totals[symbol] for symbol in self.evidence])
         n_others, sums_of_others = (self._totals - own).T
-        baseline = np.maximum(sums_of_others / np.maximum(n_others, 1), 1)
-        return float(np.logaddexp.reduce(log_joint - own[:, 0] * np.log(baseline)))
+        return own[:, 0] * np.log(np.maximum(sums_of_others / np.maximum(n_others, 1), 1))
 
-    def _is_sure(self, posterior: Array) -> bool:
+    def is_sure(self, posterior: Posterior) -> bool:
         if self._settings.stopping == "entropy":
-            return bool(_entropy_bits(posterior) < self._entropy_bits)
-        return posterior.max() >= self._settings.confidence
-
-    def _likeliest(self, log_joint: Array) -> Answer:
-        best = int(log_joint.argmax())
-        others = np.delete(log_joint, best)
-        log_others = np.logaddexp.reduce(others) if len(others) else 0.0
-        symbol = list(self.evidence)[best]
-        return Answer("selection", symbol, float(log_joint[best] - log_others), to=self.target)
+            return bool(_entropy_bits(softmax(posterior.log_joint)) < self._entropy_bits)
+        return super().is_sure(posterior)
 
 
 def _entropy_bits(probabilities: Array) -> Array:

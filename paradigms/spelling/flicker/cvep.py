@@ -16,10 +16,9 @@ from paradigms.spelling.flicker.codes import (
     response_similarity,
     shifted_m_sequences,
 )
-from paradigms.spelling.flicker.flickering import Flickerer
+from paradigms.spelling.flicker.flickering import Flickerer, FlickerSettings
 from paradigms.spelling.flicker.keys import FlickerBoard
 from paradigms.spelling.flicker.placement import most_distinct, placed
-from paradigms.spelling.flicker.settings import FlickerSettings, tuning
 from paradigms.spelling.layout import MATRIX, Layout
 from paradigms.spelling.speller import Speller
 from paradigms.stage.paradigm import Demands, Demo, Gallery, Paradigm, Replay
@@ -126,7 +125,7 @@ PARADIGM = Paradigm(
     needs="selection",
     calibration=_SPELLER.calibration,
     feedback=_SPELLER.feedback,
-    tuning=tuning,
+    tuning=FlickerSettings.tuning,
     skips_calibration=lambda settings: not settings.calibrate,
     gallery=Gallery(
         title="c-VEP speller",

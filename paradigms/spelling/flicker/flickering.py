@@ -1,29 +1,131 @@
-"""The flicker spellers' way to a selection: frame by frame, by the clock."""
+"""What the flicker spellers share: their settings, their replay, and the flicker itself."""
 
 import logging
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
+from itertools import product, starmap
+from typing import Any
 
+from calibration.language.draft import Offer
+from calibration.language.symbols import is_slot
 from drivers.channels.occipital import require_occipital
-from drivers.flicker_markers import Codes, Frequencies, Stall
-from paradigms.spelling.draft import Offer
-from paradigms.spelling.flicker.following import FlickerReplayView
+from drivers.errors import UserError
+from drivers.flicker_markers import STIMULUS_KINDS, Codes, Frequencies, Stall, parse_stimulus
+from drivers.markers import END, VOIDING_KINDS, Marker
+from drivers.settings import setting
 from paradigms.spelling.flicker.keys import FlickerBoard, brightness
-from paradigms.spelling.flicker.settings import FlickerSettings
+from paradigms.spelling.following import ReplayView
 from paradigms.spelling.layout import Layout
 from paradigms.spelling.presenting import Presenter, SelectionAttempt
-from paradigms.spelling.settings import SpellingSettings
+from paradigms.spelling.settings import SpellingSettings, ready_setting, result_setting
 from paradigms.stage.passages import instructions
 from paradigms.stage.script import Context, Script, Show
-from paradigms.stage.shapes import Scene
+from paradigms.stage.shapes import ACCENT, Scene
 
 log = logging.getLogger(__name__)
 
 _USUAL_S = 2.0  # of flicker, before a decoder is sure
 _MOST_STALLED = 0.05  # of the frames; beyond it, the experimenter is told
+# Somebody who watches a replay needs to see the flicker, but not to respond to it.
+_REPLAY_CONTRAST = 0.15
+
+
+def flicker_setting(default_s: float) -> Any:
+    return setting(
+        default_s,
+        "Flicker duration",
+        "The keys flicker this long for one symbol, unless the decoder is sure sooner.",
+        unit="s",
+        ge=0.5,
+        le=60,
+    )
+
+
+class FlickerSettings(SpellingSettings):
+    ready_s: float = ready_setting(1.5)
+    result_s: float = result_setting(0.5)
+    flicker_s: float = flicker_setting(4.2)
+    contrast: float = setting(
+        1.0,
+        "Contrast",
+        "At 1 a key flickers up to white. Less is easier on the eyes, and draws a weaker response.",
+        ge=0.05,
+        le=1,
+    )
+    buttons: tuple[str, ...] = setting(
+        (),
+        "Large buttons",
+        "Give two to nine words or phrases, such as yes and no, to show in place of the keyboard.",
+    )
+    calibrate: bool = setting(
+        True,
+        "Calibrate first",
+        "A run without a model calibrates. With this turned off, it spells from the start.",
+    )
+
+    def symbols(self) -> Layout:
+        return Layout.of_buttons(self.buttons) if self.buttons else super().symbols()
+
+
+class FlickerReplayView(ReplayView):
+    """Shows a recording's flicker, and what the model spells from it."""
+
+    _board: FlickerBoard
+
+    def __init__(self, settings: SpellingSettings, context: Context) -> None:
+        assert isinstance(settings, FlickerSettings)
+        is_chosen = "contrast" in settings.model_fields_set
+        self._contrast = settings.contrast if is_chosen else _REPLAY_CONTRAST
+        self._stimulus: Codes | Frequencies | None = None
+        super().__init__(settings, context)
+        # In the order in which they grow: for copying, correcting, and writing freely.
+        options = product((False, True), repeat=2)
+        self._keyboards = [settings.symbols(), *starmap(settings.keyboard, options)]
+        self._began_s = 0.0
+
+    def _new_board(self) -> FlickerBoard:
+        labels = self._labels()
+        if self._stimulus:  # a calibration flickers the word slots, with no words on them
+            labels = dict.fromkeys(filter(is_slot, self._stimulus.symbols), "•") | labels
+        return FlickerBoard(self._layout, labels, self._contrast)
+
+    def _layout_of(self, symbols: tuple[str, ...]) -> Layout:
+        """The settings' smallest keyboard that has these symbols, or else a grid of them."""
+        for keyboard in self._keyboards:
+            if self._keyboards[0].cells.keys() <= set(symbols) <= keyboard.cells.keys():
+                return keyboard.only(symbols)
+        return Layout.grid(symbols)
+
+    def _mark(self, marker: Marker) -> None:
+        if marker.kind in STIMULUS_KINDS:
+            try:
+                self._stimulus = parse_stimulus(marker)
+            except UserError:
+                return  # the decoder tells what is wrong with it
+            self._began_s = self._now_s
+            self._layout = self._layout_of(self._stimulus.symbols)
+            self._groups = [self._stimulus.symbols]
+            self._framed = (None, ACCENT)
+        elif marker == END or marker.kind in (*VOIDING_KINDS, "target"):
+            self._stimulus = None
+        super()._mark(marker)
+
+    def _select(self, symbol: str, log_odds: float) -> None:
+        self._stimulus = None  # a recording may flicker on, which would hide the selection
+        super()._select(symbol, log_odds)
+
+    def _show(self) -> Show:
+        if self._stimulus is None:
+            return super()._show()
+        above = self._heading()
+        shares = brightness(self._stimulus, self._now_s - self._began_s)
+        keys = self._board.flickering(self._stimulus.symbols, shares)
+        return Show(above + keys, still=above + self._board.scene())
 
 
 class Flickerer(Presenter):
+    """Flickers all keys at once, frame by frame and by the clock."""
+
     table = "flicker"
     replay_view = FlickerReplayView
     last_response_s = 0.5

@@ -18,10 +18,9 @@ from drivers.markers import UNKNOWN
 from drivers.settings import setting
 from drivers.streams import Array
 from paradigms.spelling.board import heading
-from paradigms.spelling.flicker.flickering import Flickerer
+from paradigms.spelling.flicker.flickering import Flickerer, FlickerSettings, flicker_setting
 from paradigms.spelling.flicker.keys import FlickerBoard
 from paradigms.spelling.flicker.placement import most_distinct, placed
-from paradigms.spelling.flicker.settings import FlickerSettings, flicker_setting, tuning
 from paradigms.spelling.layout import Layout
 from paradigms.spelling.speller import Speller
 from paradigms.stage.paradigm import Demands, Demo, Gallery, Paradigm, Replay
@@ -236,7 +235,7 @@ PARADIGM = Paradigm(
     needs="selection",
     calibration=_SPELLER.calibration,
     feedback=_SPELLER.feedback,
-    tuning=tuning,
+    tuning=FlickerSettings.tuning,
     skips_calibration=lambda settings: not settings.calibrate,
     gallery=Gallery(
         title="SSVEP speller",

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
+from calibration.language.draft import Offer
 from drivers.markers import Marker
 from paradigms.spelling.board import Board
-from paradigms.spelling.draft import Offer
 from paradigms.spelling.layout import Group, Layout
 from paradigms.spelling.presenting import Presenter, SelectionAttempt
 from paradigms.spelling.settings import FlashSettings, SpellerSettings

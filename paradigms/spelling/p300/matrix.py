@@ -3,7 +3,7 @@
 from paradigms.spelling.board import Board, heading
 from paradigms.spelling.layout import MATRIX, Layout
 from paradigms.spelling.p300.flashing import Flasher
-from paradigms.spelling.settings import SpellerSettings, tuning
+from paradigms.spelling.settings import SpellerSettings
 from paradigms.spelling.speller import Speller
 from paradigms.stage.paradigm import Demands, Demo, Gallery, Paradigm, Replay
 from paradigms.stage.shapes import Scene
@@ -22,7 +22,7 @@ PARADIGM = Paradigm(
     needs="selection",
     calibration=_SPELLER.calibration,
     feedback=_SPELLER.feedback,
-    tuning=tuning,
+    tuning=SpellerSettings.tuning,
     gallery=Gallery(
         title="P300 speller",
         family="evoked",

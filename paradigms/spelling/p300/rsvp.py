@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 from scipy.special import softmax
 
-from calibration.language.prior import log_prior
+from calibration.language.draft import Offer, log_prior
+from calibration.language.symbols import is_character, is_slot
 from drivers.markers import UNKNOWN
 from drivers.settings import setting
 from drivers.streams import Array
 from paradigms.spelling.board import Board, heading
-from paradigms.spelling.draft import Offer
 from paradigms.spelling.following import ReplayView
-from paradigms.spelling.layout import Layout, is_character, is_slot
+from paradigms.spelling.layout import Layout
 from paradigms.spelling.p300.flashing import USUAL_SHARE, Flash
 from paradigms.spelling.presenting import Presenter, SelectionAttempt
-from paradigms.spelling.settings import FlashSettings, tuning
+from paradigms.spelling.settings import FlashSettings
 from paradigms.spelling.speller import Speller
 from paradigms.stage.paradigm import Demands, Demo, Gallery, Paradigm, Replay
 from paradigms.stage.passages import balanced
@@ -64,6 +64,10 @@ class RsvpSettings(FlashSettings):
         "Show likely symbols more often",
         "The language and the responses so far decide which symbols come most often.",
     )
+
+    def tuning(self) -> dict[str, Any]:
+        """A likely symbol is shown more often than `repetitions`, and all its showings count."""
+        return super().tuning() | {"repetitions": _MOST_SHOWINGS}
 
 
 class _Centre(Board):
@@ -182,11 +186,6 @@ class SerialPresenter(Presenter):
                     schedule.log_posterior[shown[score.onset]] += evidence
 
 
-def _tuning(settings: RsvpSettings) -> dict[str, Any]:
-    """A likely symbol is shown more often than `repetitions`, and all its showings count."""
-    return tuning(settings) | {"repetitions": _MOST_SHOWINGS}
-
-
 def _picture() -> Scene:
     return heading("HELLO", "HE", current=2) + _Centre(Layout.parse(_ALPHABET)).scene("L")
 
@@ -200,7 +199,7 @@ PARADIGM = Paradigm(
     needs="selection",
     calibration=_SPELLER.calibration,
     feedback=_SPELLER.feedback,
-    tuning=_tuning,
+    tuning=RsvpSettings.tuning,
     gallery=Gallery(
         title="RSVP speller",
         family="evoked",

@@ -28,7 +28,8 @@ app = application()
 from bci_app.gui.participant import ParticipantWindow
 from bci_app.live.run import RunRequest, perform
 from bci_app.study.participant_choices import confirm_flicker
-from paradigms.spelling.layout import MATRIX, Layout
+from paradigms.spelling.layout import MATRIX
+from paradigms.spelling.layout import Layout
 from paradigms.spelling.flicker.keys import FlickerBoard
 
 keys = FlickerBoard(Layout.parse(MATRIX)).keys

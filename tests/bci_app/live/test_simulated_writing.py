@@ -3,8 +3,8 @@
 from bci_app.gui.console.planned_run import PlannedRun
 from bci_app.live.run import RunRequest, perform
 from bci_app.live.screen import NoScreen
+from calibration.language.draft import Draft, Offer
 from drivers.files.reading import read_recording
-from paradigms.spelling.draft import Draft, Offer
 from paradigms.spelling.layout import Layout
 from paradigms.spelling.simulated_writer import SimulatedWriter
 
@@ -46,7 +46,7 @@ def test_without_the_greetings_letters_it_selects_the_first_symbols():
         (Layout.of_buttons(["yes", "no"]), "12"),
     ):
         writer = SimulatedWriter("Hello", layout)
-        draft = Draft(layout)
+        draft = Draft()
         while not writer.has_finished(draft):
             draft.enter(writer.next_symbol(draft, Offer()), 3.0)
             writer.note_selection()

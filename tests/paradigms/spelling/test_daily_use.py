@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from bci_app.live.outputs import voice
-from calibration.decoders.evoked.selection import SelectionSettings, SymbolEvidence
+from calibration.decoders.evoked.selection import FlashSelectionSettings, SymbolEvidence
 from calibration.language.own_words import OwnWords
 from calibration.language.words import LanguageModel
 from calibration.run import Mark
@@ -70,7 +70,7 @@ def test_only_what_is_new_is_spoken_or_else_the_same_again():
 
 def test_responses_to_every_flash_alike_type_nothing():
     target = Mark(0, Marker("target", "?"), 0)
-    selection = SymbolEvidence(target, SelectionSettings(abstain=True, repetitions=10), 0)
+    selection = SymbolEvidence(target, FlashSelectionSettings(abstain=True, repetitions=10), 0)
     for i in range(41):
         flash = Mark(i, Marker("flash", ["A B", "C D", "A C", "B D"][i % 4]), i)
         selection.announce(flash)

@@ -3,7 +3,7 @@ from collections import Counter
 import numpy as np
 
 from calibration.decisions import Decision
-from calibration.decoders.evoked.selection import SelectionSettings, SymbolEvidence
+from calibration.decoders.evoked.selection import FlashSelectionSettings, SymbolEvidence
 from calibration.run import Mark
 from drivers.markers import Marker
 from drivers.settings import validated
@@ -58,7 +58,7 @@ def test_a_symbol_that_draws_responses_comes_more_often():
 
 
 def test_the_decoder_reckons_with_symbols_that_were_not_yet_shown():
-    selection = SymbolEvidence(Mark(0, Marker("target", "?"), 0), SelectionSettings(), 0)
+    selection = SymbolEvidence(Mark(0, Marker("target", "?"), 0), FlashSelectionSettings(), 0)
     selection.offered = tuple("ABCDEFGHIJ")
     for i, symbol in enumerate("ABCA"):
         flash = Mark(i, Marker("flash", symbol), i)

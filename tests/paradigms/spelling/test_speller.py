@@ -6,7 +6,7 @@ from drivers.errors import UserError
 from drivers.markers import Event, Marker
 from drivers.settings import validated
 from paradigms.spelling.p300.matrix import PARADIGM
-from paradigms.spelling.settings import SpellerSettings, tuning
+from paradigms.spelling.settings import SpellerSettings
 from paradigms.stage.shapes import Text
 from tests.paradigms.fake_loop import FRAME_S, FakeLoop
 
@@ -90,7 +90,8 @@ def test_free_spelling_ends_when_idle_even_if_the_decoder_is_silent():
 
 
 def test_only_free_spelling_abstains_by_default():
-    assert tuning(SpellerSettings())["abstain"] and not tuning(SpellerSettings(text="A"))["abstain"]
+    assert SpellerSettings().tuning()["abstain"]
+    assert not SpellerSettings(text="A").tuning()["abstain"]
 
 
 def test_a_pause_or_a_stop_voids_the_letter():

@@ -2,9 +2,10 @@ from itertools import chain, combinations
 
 import pytest
 
+from calibration.language.symbols import word_slots
 from drivers.errors import UserError
 from paradigms.spelling.following import layout_of
-from paradigms.spelling.layout import MATRIX, Layout, word_slots
+from paradigms.spelling.layout import MATRIX, Layout
 from paradigms.stage.flicker import flash_frames
 
 USUAL = Layout.parse(MATRIX)

@@ -10,11 +10,11 @@ from calibration.decoders.evoked.errp.features import MEASURES, features, in_win
 from calibration.decoders.evoked.errp.fitting import ErrpFit
 from calibration.decoders.evoked.errp.settings import ErrpSettings
 from calibration.decoders.evoked.errp.svms import Svm
-from calibration.decoders.evoked.stored_settings import stored_settings
 from calibration.fitted import require
 from calibration.model import Model
 from calibration.quality.artifact_scaling import ArtifactScaler
 from calibration.run import Mark
+from calibration.stored_settings import stored_settings
 from drivers.streams import Array
 
 

@@ -5,11 +5,10 @@ warm_up and learning take the place of a calibration
 """
 
 from calibration.decoder import SelfStartingDecoder
-from calibration.decoders.flicker.cvep.fitting import fit, untrained_model
+from calibration.decoders.flicker.cvep.fitting import CvepSettings, fit, untrained_model
 from calibration.decoders.flicker.cvep.runner import CvepRunner
-from calibration.decoders.flicker.cvep.settings import CvepSettings
-from calibration.decoders.flicker.selecting import SelectionSettings
 from calibration.scoring.flicker import FlickerTask
+from calibration.selection import SelectionSettings
 from drivers.flicker_markers import CODES
 
 DECODER = SelfStartingDecoder(

@@ -8,6 +8,7 @@ from operator import add
 
 import numpy as np
 
+from calibration.decoder import DecoderSettings
 from calibration.decoders.flicker.channels import visual_channels
 from calibration.decoders.flicker.cvep import sampling
 from calibration.decoders.flicker.cvep.reconvolution import (
@@ -16,19 +17,29 @@ from calibration.decoders.flicker.cvep.reconvolution import (
     artifact_weights,
     structure_matrices,
 )
-from calibration.decoders.flicker.cvep.settings import CvepSettings
 from calibration.dsp.filters import filtered
 from calibration.fitted import Fitted
 from calibration.model import Model
 from calibration.run import Mark, Run
 from calibration.scoring.flicker import FlickerTrial, labelled_trials
+from calibration.selection import SelectionSettings
 from drivers.errors import UserError
 from drivers.flicker_markers import CODES, NO_SYMBOL, parse_codes
 from drivers.markers import LOSS_KINDS
+from drivers.settings import setting
 from drivers.streams import Array
 
 _MOST_CHANNELS = 12
 _LEAST_FLICKER_S = 5.0
+
+
+class CvepSettings(SelectionSettings, DecoderSettings):
+    calibration_s: float | None = setting(
+        None,
+        "Calibration used",
+        "Only this much of the calibration is used. With 0, it learns in use instead.",
+        ge=0,
+    )
 
 
 @dataclass(frozen=True, eq=False)

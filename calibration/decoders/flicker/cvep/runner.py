@@ -2,7 +2,6 @@
 
 import math
 
-import numpy as np
 from scipy.special import logit
 
 from calibration.decoder import Answer
@@ -10,23 +9,22 @@ from calibration.decoders.flicker.cvep.fitting import Training
 from calibration.decoders.flicker.cvep.reconvolution import Moments, Response, artifact_weights
 from calibration.decoders.flicker.cvep.trial import SignalHistory, Trial
 from calibration.decoders.flicker.cvep.warm_up import WarmUp, are_shifted_copies
-from calibration.decoders.flicker.selecting import SelectingRunner, likeliest
+from calibration.decoders.flicker.runner import FlickerRunner
 from calibration.model import Model
 from calibration.run import Mark
+from calibration.selection import Gate, Posterior, Selection
 from drivers.errors import UserError
-from drivers.flicker_markers import CODES, parse_codes
+from drivers.flicker_markers import CODES, NO_SYMBOL, parse_codes
 from drivers.streams import Array
 
 _SHORTEST_S = 0.3  # no selection rests on less
 _SHORTEST_WARM_UP_S = 2.0  # less does not even tell what the noise is like
-# The signal must be this much likelier with somebody looking than without, to select rather than
-# abstain. With nobody looking, the chance of ever reaching a ratio is at most its inverse.
-_LOG_RATIO_TO_SELECT = math.log(300)
+_GATE = Gate(early=math.log(300), at_end=math.log(300))
 _LOG_RATIO_TO_LEARN = math.log(10)
 _LOG_ODDS_TO_LEARN = float(logit(0.95))
 
 
-class CvepRunner(SelectingRunner[Trial]):
+class CvepRunner(FlickerRunner[Trial]):
     def __init__(self, model: Model) -> None:
         super().__init__(model)
         training = Training.of(model)
@@ -51,50 +49,51 @@ class CvepRunner(SelectingRunner[Trial]):
             )
         return Trial(stimulus, codes, self._history)
 
-    def _decide(self, trial: Trial, is_over: bool) -> Answer | None:
-        if self._response:
-            return self._answer_by_response(trial, self._response, is_over)
-        return self._answer_in_warm_up(trial) if is_over else None
-
-    def _answer_by_response(self, trial: Trial, response: Response, is_over: bool) -> Answer | None:
-        evidence = trial.evidence(response)
-        log_ratios = evidence.log_ratios()
+    def _decide(self, selection: Selection, trial: Trial) -> Answer | None:
+        if self._response is None:
+            return self._answer_in_warm_up(selection, trial) if selection.closed else None
+        evidence = trial.evidence(self._response)
         if trial.seconds < _SHORTEST_S or not evidence.energies.any():
-            return self._no_symbol(0.0) if is_over else None
-        prior = self._log_prior(trial)
-        best, log_odds = likeliest(log_ratios + prior)
-        # A prior alone must not select, however strong it is.
-        is_sure = log_odds >= logit(self._settings.confidence) and log_ratios[best] > 0
-        if not (is_sure or is_over):
-            return None
-        log_looking = float(np.logaddexp.reduce(evidence.log_ratios_of_looking() + prior))
-        abstains = self._saw_unattended if self._abstain is None else self._abstain
-        if abstains and log_looking < _LOG_RATIO_TO_SELECT:
-            return self._no_symbol(log_looking) if is_over else None
-        if self._learned and log_odds >= _LOG_ODDS_TO_LEARN and log_looking >= _LOG_RATIO_TO_LEARN:
-            self._learn(self._learned + Moments.of(trial.structures()[best], *_weighted(trial)))
-        return self._selection(trial.symbols[best], log_odds)
+            return selection.no_symbol() if selection.closed else None
+        log_ratios = evidence.log_ratios()
+        prior = selection.log_prior(trial.symbols)
+        posterior = Posterior.of(
+            trial.symbols, log_ratios + prior, evidence.log_ratios_of_looking() + prior
+        )
+        if log_ratios[posterior.best] <= 0 and not selection.closed:
+            return None  # a prior alone must not select, however strong it is
+        abstains = self._saw_unattended if selection.abstain is None else selection.abstain
+        answer = selection.decide(posterior, _GATE if abstains else Gate())
+        if self._learned and answer and answer.label != NO_SYMBOL and _is_reliable(posterior):
+            structure = trial.structures()[posterior.best]
+            self._learn(self._learned + Moments.of(structure, *_weighted(trial)))
+        return answer
 
-    def _answer_in_warm_up(self, trial: Trial) -> Answer:
+    def _answer_in_warm_up(self, selection: Selection, trial: Trial) -> Answer | None:
         """It never guesses, whatever the settings, as it does not yet know what to look for."""
         if trial.seconds < _SHORTEST_WARM_UP_S:
             self._warn_once(
                 f"Without a calibration, the first flickers must last {_SHORTEST_WARM_UP_S:g} s."
             )
-            return self._no_symbol(0.0)
-        prior = self._log_prior(trial)
+            return selection.no_symbol()
+        prior = selection.log_prior(trial.symbols)
         log_ratios = self._warm_up.add(trial.structures(), *_weighted(trial), prior)
         if self._warm_up.learned:
             self._learn(self._warm_up.learned)
-        best, log_odds = likeliest(log_ratios + prior)
-        log_looking = float(np.logaddexp.reduce(log_ratios + prior))
-        if log_looking < _LOG_RATIO_TO_SELECT or log_odds < logit(self._settings.confidence):
-            return self._no_symbol(log_looking)
-        return self._selection(trial.symbols[best], log_odds)
+        posterior = Posterior.of(trial.symbols, log_ratios + prior)
+        if not selection.is_sure(posterior):
+            return selection.no_symbol(posterior.log_attending)
+        return selection.decide(posterior, _GATE)
 
     def _learn(self, moments: Moments) -> None:
         self._learned = moments
         self._response = Response.fit(moments)
+
+
+def _is_reliable(posterior: Posterior) -> bool:
+    """Whether the selection may serve as a label to learn from."""
+    is_sure = posterior.log_odds >= _LOG_ODDS_TO_LEARN
+    return is_sure and posterior.log_attending >= _LOG_RATIO_TO_LEARN
 
 
 def _weighted(trial: Trial) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ import numpy as np
 from calibration.decoders.flicker.cvep import sampling
 from calibration.decoders.flicker.cvep.evidence import Evidence
 from calibration.decoders.flicker.cvep.reconvolution import Response, structure_matrices
-from calibration.decoders.flicker.selecting import LONGEST_FLICKER_S
+from calibration.decoders.flicker.runner import LONGEST_FLICKER_S
 from calibration.dsp.filters import BlockFilter
 from calibration.run import Mark
 from drivers.flicker_markers import Codes, Stall

@@ -4,11 +4,11 @@ filter_bank ─▶ spectrum (CCA) ─▶ spatial (learned filters, TRCA) ─▶ 
 """
 
 from calibration.decoder import SelfStartingDecoder
-from calibration.decoders.flicker.selecting import SelectionSettings
 from calibration.decoders.flicker.ssvep.fitting import SsvepSettings, fit, untrained_model
 from calibration.decoders.flicker.ssvep.runner import SsvepRunner
 from calibration.decoders.flicker.ssvep.scoring import Calibration
 from calibration.scoring.flicker import FlickerTask
+from calibration.selection import SelectionSettings
 from drivers.flicker_markers import FREQUENCIES
 
 DECODER = SelfStartingDecoder(

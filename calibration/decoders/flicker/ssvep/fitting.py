@@ -7,11 +7,10 @@ from itertools import accumulate, pairwise
 from operator import add
 
 import numpy as np
-from pydantic import Field
 
 from calibration.decoder import DecoderSettings
 from calibration.decoders.flicker.channels import visual_channels
-from calibration.decoders.flicker.selecting import LONGEST_FLICKER_S, SelectionSettings
+from calibration.decoders.flicker.runner import LONGEST_FLICKER_S
 from calibration.decoders.flicker.ssvep import filter_bank
 from calibration.decoders.flicker.ssvep.classifier import (
     N_SCORES,
@@ -33,10 +32,12 @@ from calibration.dsp.filters import filtered
 from calibration.model import Model
 from calibration.run import Run
 from calibration.scoring.flicker import labelled_trials
+from calibration.selection import SelectionSettings
 from drivers.errors import UserError
 from drivers.flicker_markers import FREQUENCIES, NO_SYMBOL, Frequencies, parse_frequencies
 from drivers.markers import LOSS_KINDS
 from drivers.remedies import Remedy, Setting
+from drivers.settings import setting
 from drivers.streams import Array
 
 _MOST_CHANNELS = 10
@@ -50,10 +51,10 @@ _BASELINE_PRIOR_TRIALS = 4.0
 
 
 class SsvepSettings(SelectionSettings, DecoderSettings):
-    learn: bool = Field(
+    learn: bool = setting(
         True,
-        title="Learn from the calibration",
-        description="With this turned off, it is filter-bank CCA alone, as without a calibration.",
+        "Learn from the calibration",
+        "With this turned off, it is filter-bank CCA alone, as without a calibration.",
     )
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from calibration.decoders.flicker.selecting import LONGEST_FLICKER_S
+from calibration.decoders.flicker.runner import LONGEST_FLICKER_S
 from calibration.decoders.flicker.ssvep import filter_bank
 from calibration.decoders.flicker.ssvep.scoring import CcaScorer, LearnedScorer
 from calibration.decoders.flicker.ssvep.spectrum import LEAD_IN_S, Spectrum, lines_of

@@ -13,11 +13,11 @@ from sklearn.model_selection import KFold, cross_val_predict
 from sklearn.preprocessing import StandardScaler
 
 from calibration.decisions import Decision
-from calibration.decoders.flicker.selecting import SelectionSettings
 from calibration.dsp.filters import Band, butterworth, filtered
 from calibration.dsp.folds import N_FOLDS
 from calibration.run import Run
 from calibration.scoring.flicker import FlickerTrial, labelled_trials
+from calibration.selection import SelectionSettings
 from calibration.task import Outcome
 from drivers.errors import UserError
 from drivers.flicker_markers import FREQUENCIES, parse_frequencies

@@ -6,9 +6,9 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 from calibration.decoders import DECODERS
-from calibration.decoders.evoked.selection import SelectionSettings, SymbolEvidence
+from calibration.decoders.evoked.selection import FlashSelectionSettings, SymbolEvidence
 from calibration.dsp.xdawn import xdawn
-from calibration.language.prior import parse_prior
+from calibration.language.draft import parse_prior
 from calibration.online.playback import decisions_of
 from calibration.run import Mark
 from calibration.scoring.metrics import auc
@@ -25,7 +25,7 @@ GROUPS = ["A B", "C D", "A C", "B D"]
 def select(evidence, prior=None, **values):
     """The answer and its number of flashes, if groups with A give `evidence` and others -1."""
     selection = SymbolEvidence(
-        Mark(0, Marker("target", "?"), 0), SelectionSettings(**values), entropy_bits=0.05
+        Mark(0, Marker("target", "?"), 0), FlashSelectionSettings(**values), entropy_bits=0.05
     )
     selection.prior = prior or {}
     for i in range(200):

@@ -7,8 +7,11 @@ from calibration.model import Model
 from drivers.settings import AnySettings, validated
 
 
-def stored_settings(model: Model, schema: type[AnySettings], names: Collection[str]) -> AnySettings:
-    """The model's values for these names. A default must not stand in for one that was lost."""
+def stored_settings(
+    model: Model, schema: type[AnySettings], names: Collection[str] = ()
+) -> AnySettings:
+    """The model's values for these names, or for all. No default stands in for a lost one."""
+    names = names or schema.model_fields
     for name in names:
         require(name in model.settings, f'it lacks the setting "{name}"')
     return validated(schema, {name: model.settings[name] for name in names})
