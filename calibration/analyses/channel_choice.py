@@ -17,7 +17,7 @@ from calibration.decoders.imagery.trial_set import BROAD_BAND, TrialSet
 from calibration.dsp.filters import Band
 from calibration.dsp.folds import N_FOLDS
 from calibration.dsp.lda import fit_lda, probabilities
-from calibration.dsp.spatial import component_power, covariances, online_csp
+from calibration.dsp.spatial import component_power, covariances, csp
 from calibration.run import Run
 from drivers.channels.sites import positions
 from drivers.errors import UserError, listed
@@ -89,7 +89,7 @@ class _Person:
         for n_channels in range(2, n_most + 1):
             matrices = of_channels(self._matrices, good[:n_channels])
             ridge = np.full(matrices.shape[1], RIDGE)
-            filters = online_csp(matrices[train], self.labels[train], N_FILTERS, ridge)
+            filters = csp(matrices[train], self.labels[train], N_FILTERS, ridge)
             features = np.log(component_power(matrices, filters) + 1e-12)
             weights, intercepts = fit_lda(features[train], self.labels[train])
             decided = probabilities(features[test] @ weights + intercepts).argmax(axis=1)

@@ -55,12 +55,12 @@ def csp_penalty(
     return ridge + motor_prior * motor_distance(channels) ** 4
 
 
-def _csp_problem(
-    trial_covariances: Array, labels: Array, n_per_class: int, penalty: Array
-) -> tuple[list[Array], Array, int]:
-    """Each class's filters maximise the ratio of two powers.
+def csp(trial_covariances: Array, labels: Array, n_per_class: int, penalty: Array) -> Array:
+    """Tikhonov-regularised common spatial patterns (Lotte and Guan 2011).
 
-    Returns each class's numerator, their common denominator, and how many filters a class gets.
+    Takes (n_trials, n_channels, n_channels), and each channel's penalty on its weight, relative
+    to the mean channel variance. Returns (n_channels, n_filters), class by class. It uses SciPy
+    alone, as a running loop calls it too, and pyRiemann's `CSP` has no penalty.
     """
     n_channels = trial_covariances.shape[1]
     # Trials are scaled to equal total power, so that no artifact rules the mean.
@@ -71,36 +71,9 @@ def _csp_problem(
         means.append(np.tensordot(in_class / power, trial_covariances, 1) / in_class.sum())
     denominator = 2 * np.mean(means, axis=0) + np.diag(penalty + 1e-9)
     n_kept = max(min(n_per_class, n_channels // len(means)), 1)
-    if len(means) == 2:
-        return means, denominator, n_kept
-    # Imagery lowers power, so a class shows where the others have more than it.
-    return [sum(means) - mean for mean in means], denominator, n_kept
-
-
-def csp(trial_covariances: Array, labels: Array, n_per_class: int, penalty: Array) -> Array:
-    """Tikhonov-regularised common spatial patterns (Lotte and Guan 2011).
-
-    Takes (n_trials, n_channels, n_channels), and each channel's penalty on its weight, relative
-    to the mean channel variance. Returns (n_channels, n_filters), class by class.
-    """
-    from pyriemann.spatialfilters import CSP
-
-    numerators, denominator, n_kept = _csp_problem(trial_covariances, labels, n_per_class, penalty)
-    filters = []
-    for numerator in numerators:
-        # pyRiemann has no penalty, so that goes into the matrix which the class is set against.
-        pair = np.array([denominator - numerator, numerator])
-        candidates = CSP(nfilter=len(numerator)).fit(pair, np.array([0, 1])).filters_.T
-        # It ranks both ends of the spectrum together, but only one end is regularised.
-        strongest = np.argsort(component_power(numerator, candidates))[-n_kept:]
-        filters.append(candidates[:, strongest])
-    return np.hstack(filters)
-
-
-def online_csp(trial_covariances: Array, labels: Array, n_per_class: int, penalty: Array) -> Array:
-    """The filters of `csp` by SciPy alone, for a running loop, which cannot wait for an import."""
-    numerators, denominator, n_kept = _csp_problem(trial_covariances, labels, n_per_class, penalty)
-    strongest = [len(denominator) - n_kept, len(denominator) - 1]
+    # Imagery lowers power, so one of several classes shows where the others have more than it.
+    numerators = means if len(means) == 2 else [sum(means) - mean for mean in means]
+    strongest = [n_channels - n_kept, n_channels - 1]
     return np.hstack(
         [linalg.eigh(matrix, denominator, subset_by_index=strongest)[1] for matrix in numerators]
     )

@@ -9,6 +9,7 @@ from scipy import linalg
 
 from calibration.dsp.filters import Band
 from calibration.dsp.sobi import joint_diagonaliser
+from calibration.dsp.spatial import component_power
 from drivers.streams import Array
 
 _LEAST_EIGENVALUE = 1e-6  # of the largest
@@ -37,11 +38,9 @@ def median_csp(trial_covariances: Array, is_second: Array, n_per_class: int) -> 
     """
     first = trial_covariances[~is_second].mean(axis=0)
     second = trial_covariances[is_second].mean(axis=0)
-    whitening = _whitening(first + second)
-    _, rotation = linalg.eigh(whitening.T @ second @ whitening)
-    filters = whitening @ rotation
+    filters, _ = ssd(first + second, second)  # the same eigenproblem
 
-    variances = _variances(trial_covariances, filters)
+    variances = component_power(trial_covariances, filters)
     first_median = np.median(variances[~is_second], axis=0)
     second_median = np.median(variances[is_second], axis=0)
     order = np.argsort(second_median / np.maximum(first_median + second_median, 1e-30))
@@ -63,7 +62,7 @@ def joint_csp(trial_covariances: Array, labels: Array, n_filters: int) -> Array:
     filters = whitening @ rotation
 
     # The paper's approximation, for components of unit variance over all classes.
-    variances = np.maximum(_variances(means, filters), 1e-30)
+    variances = np.maximum(component_power(means, filters), 1e-30)
     gaussian_information = -np.log(variances).mean(axis=0) / 2
     negentropy = 3 / 16 * (variances**2 - 1).mean(axis=0) ** 2
     information = gaussian_information - negentropy
@@ -75,8 +74,3 @@ def _whitening(covariance: Array) -> Array:
     values, vectors = linalg.eigh(covariance)
     kept = values > _LEAST_EIGENVALUE * values[-1]
     return vectors[:, kept] / np.sqrt(values[kept])
-
-
-def _variances(covariances: Array, filters: Array) -> Array:
-    """Each component's variance under each covariance, (n_covariances, n_filters)."""
-    return np.sum(covariances @ filters * filters, axis=1)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from calibration.decoders.imagery.coadaptation.labelled_trials import LabelledTrial
-from calibration.dsp.spatial import online_csp
+from calibration.dsp.spatial import csp
 from drivers.streams import Array
 
 PRIOR_TRIALS = 6.0  # the prior never counts for less, which keeps the covariance regular
@@ -72,7 +72,7 @@ def with_csp(
 
     def fitted_on(used: Array) -> Array:
         by_band = covariances[used].swapaxes(0, 1)
-        added = [online_csp(band, labels[used], 1, penalty) for band in by_band]
+        added = [csp(band, labels[used], 1, penalty) for band in by_band]
         return np.concatenate([filters, added], axis=2)
 
     without = {fold: fitted_on(folds != fold) for fold in np.unique(folds)}

@@ -3,10 +3,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from pyriemann.spatialfilters import CSP
 
 from calibration.decoders.imagery.csp import CspSettings, fit
 from calibration.dsp.band_choice import reactive_band
-from calibration.dsp.spatial import covariances, csp, online_csp
+from calibration.dsp.spatial import covariances, csp
 from calibration.training.pipeline import Job, evaluate, train
 from calibration.training.runs import load_runs
 from drivers.files.reading import read_recording
@@ -67,11 +68,20 @@ def test_the_reactive_band_is_found_though_the_hemispheres_oppose():
 
 
 @pytest.mark.parametrize("n_classes", [2, 3, 4])
-def test_the_loops_csp_is_pyriemanns(n_classes):
+def test_csp_is_pyriemanns_with_the_penalty_on_the_other_side(n_classes):
     rng = np.random.default_rng(0)
     trials = covariances(rng.normal(size=(24, 50, 8)))
-    problem = (trials, np.arange(24) % n_classes, 2, rng.uniform(0, 3, 8))
-    ours = online_csp(*problem)
-    theirs = csp(*problem)
+    labels = np.arange(24) % n_classes
+    penalty = rng.uniform(0, 3, 8)
+    ours = csp(trials, labels, 2, penalty)
+
+    scaled = 8 * trials / np.trace(trials, axis1=1, axis2=2)[:, None, None]
+    means = np.array([scaled[labels == label].mean(axis=0) for label in range(n_classes)])
+    theirs = []
+    for raised in means if n_classes == 2 else means.sum(axis=0) - means:
+        other = 2 * means.mean(axis=0) + np.diag(penalty) - raised
+        filters = CSP(nfilter=8).fit(np.array([other, raised]), np.array([0, 1])).filters_.T
+        theirs.append(filters[:, np.argsort(np.diag(filters.T @ raised @ filters))[-2:]])
+    theirs = np.hstack(theirs)
     signs = np.sign(np.sum(ours * theirs, axis=0))
     np.testing.assert_allclose(ours, signs * theirs, atol=1e-8)
