@@ -1,10 +1,12 @@
 """Causal filters that keep their state between blocks."""
 
+import math
+
 import numpy as np
 from scipy import signal
 
 from drivers.errors import UserError
-from drivers.streams import Array
+from drivers.streams import MAINS_HZ, Array
 
 Band = tuple[float, float]  # hertz; 0 as the lower edge makes a low-pass
 _LEAST_SKIPPING = 3  # from this decimation on, it pays to work out only what is kept
@@ -33,6 +35,12 @@ def band_pass(band: Band, rate: float, high_pass_order: int, low_pass_order: int
         return low_pass
     high_pass = signal.butter(high_pass_order, low, "highpass", fs=rate, output="sos")
     return np.vstack([high_pass, low_pass])
+
+
+def mains_notches(rate: float, quality: float) -> list[Array]:
+    """A section, (1, 6), for each mains frequency below half the rate."""
+    below = [hz for hz in MAINS_HZ if hz < rate / 2]
+    return [signal.tf2sos(*signal.iirnotch(hz, quality, rate)) for hz in below]
 
 
 def _dc_gain(sos: Array) -> float:
@@ -67,19 +75,6 @@ class CausalFilter:
         return passed + self._dc_gain * self._origin if self._dc_gain else passed
 
 
-def filtered(samples: Array, sos: Array, every: int = 1) -> Array:
-    """A whole run, (n_times, n_channels), through a causal filter; keeps each `every`-th sample."""
-    if every >= _LEAST_SKIPPING:
-        return _filtered_sparsely(samples, sos, every)
-    apply = CausalFilter(sos)
-    size = every * _PIECE_SAMPLES
-    pieces = []
-    for start in range(0, len(samples), size):
-        passed = apply(samples[start : start + size])
-        pieces.append(passed[::every].copy())  # a view would keep the whole piece in memory
-    return np.concatenate(pieces)
-
-
 def block_matrix(sos: Array, block: int) -> Array:
     """From a block's rows and below them the state's, to the output's and the next state's."""
     # Output and next state are linear in input and state, so unit vectors give the matrix.
@@ -89,39 +84,19 @@ def block_matrix(sos: Array, block: int) -> Array:
     return np.vstack([outputs, states.reshape(2 * len(sos), -1)])
 
 
-def _filtered_sparsely(samples: Array, sos: Array, every: int) -> Array:
-    """Works out only the samples that are kept, which at high rates is several times quicker."""
-    sos = np.array(sos, np.float64)
-    n_kept = max(_SPARSE_BLOCK // every, 1)  # of each block
-    block = n_kept * every
-    whole = block_matrix(sos, block)
-    matrix = np.vstack([whole[:block:every], whole[block:]])
-    origin = np.tile(samples[0], (block, 1))  # quicker to subtract than a row that is broadcast
-    work = np.zeros((len(whole), samples.shape[1]))
-    starts = range(0, len(samples), block)
-    kept = np.empty((len(starts), n_kept, samples.shape[1]))
-    for number, start in enumerate(starts):
-        taken = samples[start : start + block]
-        np.subtract(taken, origin[: len(taken)], out=work[: len(taken)])
-        result = matrix @ work
-        work[block:] = result[n_kept:]
-        kept[number] = result[:n_kept]
-    passed = kept.reshape(-1, samples.shape[1])[: len(range(0, len(samples), every))]
-    if dc_gain := _dc_gain(sos):
-        passed += dc_gain * samples[0]
-    return passed
-
-
 class BlockFilter:
-    """`CausalFilter` for blocks of one size, (block, n_channels).
+    """`CausalFilter` for blocks of one size, (block, n_channels); gives each `every`-th sample.
 
-    It is a single matrix product, which has far less overhead in the loop than SciPy's call.
+    It is a single matrix product, which has far less overhead in the loop than SciPy's call, and
+    works out no sample that is not kept.
     """
 
-    def __init__(self, sos: Array, block: int) -> None:
+    def __init__(self, sos: Array, block: int, every: int = 1) -> None:
         sos = np.array(sos, np.float64)
+        whole = block_matrix(sos, block)
         self._block = block
-        self._matrix = block_matrix(sos, block)
+        self._matrix = np.vstack([whole[:block:every], whole[block:]])
+        self._n_kept = len(range(0, block, every))
         self._dc_gain = _dc_gain(sos)
         self._work: Array | None = None  # the block's rows, and below them the state's
 
@@ -130,9 +105,25 @@ class BlockFilter:
 
     def __call__(self, samples: Array) -> Array:
         if self._work is None:
-            self._origin = samples[0].copy()
-            self._level = self._dc_gain * self._origin
-            self._work = np.zeros((len(self._matrix), samples.shape[1]))
+            # Whole blocks are quicker to subtract and add than a row that is broadcast.
+            self._origin = np.tile(samples[0], (self._block, 1))
+            self._level = self._dc_gain * self._origin[: self._n_kept]
+            self._work = np.zeros((self._matrix.shape[1], samples.shape[1]))
         np.subtract(samples, self._origin, out=self._work[: self._block])
-        self._work = self._matrix.dot(self._work)
-        return self._work[: self._block] + self._level
+        result = self._matrix.dot(self._work)
+        self._work[self._block :] = result[self._n_kept :]
+        return result[: self._n_kept] + self._level
+
+
+def filtered(samples: Array, sos: Array, every: int = 1) -> Array:
+    """A whole run, (n_times, n_channels), through a causal filter; keeps each `every`-th sample."""
+    if every < _LEAST_SKIPPING:
+        apply = CausalFilter(sos)
+        size = every * _PIECE_SAMPLES
+        pieces = np.split(samples, range(size, len(samples), size))
+        return np.concatenate([apply(piece)[::every].copy() for piece in pieces])
+    size = every * max(_SPARSE_BLOCK // every, 1)
+    skipping = BlockFilter(sos, size, every)
+    *blocks, last = np.split(samples, range(size, len(samples), size))
+    blocks.append(np.pad(last, ((0, size - len(last)), (0, 0))))
+    return np.concatenate([skipping(block) for block in blocks])[: math.ceil(len(samples) / every)]

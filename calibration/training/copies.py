@@ -17,6 +17,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, signal
 
+from calibration.dsp.filters import CausalFilter, butterworth
 from calibration.fitted import Fitted, Shape, require
 from calibration.model import Model
 from drivers.channels.labels import find_channels, label_key
@@ -47,19 +48,18 @@ def signature_of(recording: Recording, channels: Sequence[str]) -> Array:
     places = np.linspace(0, len(columns) - 1, 2 * _N_PAIRS).round().astype(int)
     first, second = np.array(columns)[places].reshape(2, _N_PAIRS)
     rate = recording.info.rate
-    low, high = _BAND_HZ
-    if rate <= 2 * high or recording.n_samples < rate:
+    if rate <= 2 * _BAND_HZ[1] or recording.n_samples < rate:
         return np.zeros((0, _N_PAIRS), np.int8)
 
-    sos = signal.butter(6, (low, high), "bandpass", fs=rate, output="sos")
-    state = np.zeros((len(sos), 2, _N_PAIRS))
+    band_pass = CausalFilter(butterworth(_BAND_HZ, rate, 6))
+    band_pass(np.zeros((1, _N_PAIRS)))  # stored signatures start from rest
     step = max(int(rate / (4 * _RATE_HZ)), 1)
     pieces = []
     n_seen = 0
     for samples, _ in recording.chunks():
         if len(samples):
             differences = samples[:, first].astype(float) - samples[:, second] * (first != second)
-            passed, state = signal.sosfilt(sos, np.nan_to_num(differences), axis=0, zi=state)
+            passed = band_pass(np.nan_to_num(differences))
             pieces.append(passed[-n_seen % step :: step].copy())
             n_seen += len(samples)
     thinned = np.concatenate(pieces)

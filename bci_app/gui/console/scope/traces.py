@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drivers.streams import MAINS_HZ, Array, Chunk, StreamInfo
+from drivers.streams import Array, Chunk, StreamInfo
 
 LONGEST_S = 20
 _MOST_VALUES = 2**24  # bounds each ring buffer at 64 MB
@@ -29,13 +29,12 @@ class DisplayFilter(NamedTuple):
         """Second-order sections, (n_sections, 6)."""
         from scipy import signal
 
+        from calibration.dsp.filters import mains_notches
+
         low, high = self.band_at(rate)
         edges, kind = ((low, high), "bandpass") if high else (low, "highpass")
-        sections = [signal.butter(2, edges, kind, fs=rate, output="sos")]
-        for hz in MAINS_HZ:
-            if self.removes_mains and hz < rate / 2:
-                sections.append(signal.tf2sos(*signal.iirnotch(hz, _NOTCH_QUALITY, rate)))
-        return np.vstack(sections)
+        notches = mains_notches(rate, _NOTCH_QUALITY) if self.removes_mains else []
+        return np.vstack([signal.butter(2, edges, kind, fs=rate, output="sos"), *notches])
 
 
 class Lanes(NamedTuple):
@@ -52,9 +51,6 @@ class Traces:
     """Ring buffers of the signal, raw and filtered. Construction imports SciPy, which is slow."""
 
     def __init__(self, info: StreamInfo) -> None:
-        from scipy import signal
-
-        self._signal = signal
         self._rate = info.rate
         n_channels = len(info.channels)
         self._size = min(round((LONGEST_S + 1) * info.rate) + 2, _MOST_VALUES // n_channels)
@@ -64,17 +60,17 @@ class Traces:
         self._last = np.zeros(n_channels)
         self.count = 0  # of all samples added
         self._filter: DisplayFilter | None = None
-        self._sos = self._state = self._at_rest = np.empty(0)
         self.set_filter(DisplayFilter())
 
     def set_filter(self, wanted: DisplayFilter) -> None:
         """What is held is filtered anew, so that a frozen picture changes too."""
+        from calibration.dsp.filters import CausalFilter
+
         if wanted == self._filter:
             return
         self._filter = wanted
-        self._sos = wanted.sections(self._rate)
-        self._at_rest = self._signal.sosfilt_zi(self._sos)[:, :, None]
-        self._state = np.empty(0)
+        self._apply = CausalFilter(wanted.sections(self._rate))
+        self._is_fresh = True
         first = max(self.count - self._size, 0)
         places = np.arange(first, self.count) % self._size
         held = Chunk(self._raw[places], self._times[places])
@@ -94,10 +90,11 @@ class Traces:
             # The filter is given the last known value, as it would never forget a NaN.
             rows = np.maximum.accumulate(known * np.arange(1, len(times) + 1)[:, None])
             samples = np.take_along_axis(np.vstack([self._last, samples]), rows, axis=0)
-        is_fresh = not (self.count and self._state.size)
-        if is_fresh or abs(times[0] - self.newest) > _GAP_S + 1 / self._rate:
-            self._state = self._at_rest * np.median(samples[:9], axis=0)
-        filtered, self._state = self._signal.sosfilt(self._sos, samples, axis=0, zi=self._state)
+        if self._is_fresh or abs(times[0] - self.newest) > _GAP_S + 1 / self._rate:
+            self._is_fresh = False
+            self._apply.reset()
+            self._apply(np.median(samples[:9], axis=0, keepdims=True))  # the level to start from
+        filtered = self._apply(samples)
         places = np.arange(self.count, self.count + len(times)) % self._size
         self._values[places] = np.where(known, filtered, np.nan)
         self._raw[places] = np.where(known, samples, np.nan)

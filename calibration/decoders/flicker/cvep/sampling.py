@@ -2,11 +2,10 @@
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import signal
 
-from calibration.dsp.filters import band_pass
+from calibration.dsp.filters import band_pass, mains_notches
 from calibration.dsp.resampling import cubic
-from drivers.streams import MAINS_HZ, Array
+from drivers.streams import Array
 
 GRID_HZ = 120.0
 N_PAST = 8  # grid points from which the noise is predicted
@@ -20,11 +19,8 @@ def highest_hz(rate: float) -> float:
 
 def filter_sections(rate: float) -> Array:
     """(n_sections, 6). Hum is notched, as it may be far stronger in use than in calibration."""
-    sections = [band_pass((_BAND_HZ[0], highest_hz(rate)), rate, 2, 6)]
-    for hz in MAINS_HZ:
-        if hz < rate / 2:
-            sections.append(signal.tf2sos(*signal.iirnotch(hz, _NOTCH_QUALITY, fs=rate)))
-    return np.vstack(sections)
+    band = band_pass((_BAND_HZ[0], highest_hz(rate)), rate, 2, 6)
+    return np.vstack([band, *mains_notches(rate, _NOTCH_QUALITY)])
 
 
 def n_grid_points(first_frame: float, n_samples: int, rate: float) -> int:

@@ -1,9 +1,8 @@
 """Overlapping sub-bands, so that each harmonic is weighed against the noise near it."""
 
 import numpy as np
-from scipy import signal
 
-from calibration.dsp.filters import band_pass
+from calibration.dsp.filters import band_pass, mains_notches
 from drivers.streams import MAINS_HZ, Array
 
 _BANDS_HZ = ((5.0, 22.0), (12.0, 34.0), (24.0, 54.0), (42.0, 90.0))
@@ -35,11 +34,7 @@ def is_passed(hz: Array, rate: float) -> Array:
 def band_sections(rate: float) -> list[Array]:
     """(n_sections, 6) for each band that this rate has use for."""
     top = highest_hz(rate)
-    notches = [
-        signal.tf2sos(*signal.iirnotch(hz, _NOTCH_QUALITY, fs=rate))
-        for hz in MAINS_HZ
-        if hz < rate / 2
-    ]
+    notches = mains_notches(rate, _NOTCH_QUALITY)
     return [
         np.vstack([band_pass((low, min(high, top)), rate, 2, 4), *notches])
         for low, high in _BANDS_HZ[: band_of(np.array(top)) + 1]
