@@ -49,7 +49,11 @@ def _fingerprint() -> str:
 
 
 def _remembered_listing(kind: str) -> Listing:
-    """Importing every paradigm takes over a second, which help should not take each time."""
+    """The listing from the last call, unless the program has changed since.
+
+    Making it imports every paradigm or decoder: `bci run --help` then takes 2.1 s of processor
+    time, against 0.2 s.
+    """
     fingerprint = _fingerprint()
     with suppress(UserError, OSError, KeyError, TypeError):
         remembered = preferences.recall(_TOPIC)[kind]

@@ -1,4 +1,4 @@
-"""Writes a protocol as a TOML file, laid out like the examples."""
+"""Writes a protocol as a TOML file among the study's own."""
 
 import re
 from collections.abc import Mapping
@@ -18,27 +18,6 @@ def as_stored(schema: type[Settings], values: Mapping[str, Any]) -> dict[str, An
     """Checked, and of the types that TOML has. It has no None, for which `auto` stands."""
     checked = validated(schema, values).model_dump(mode="json")
     return {name: "auto" if checked[name] is None else checked[name] for name in values}
-
-
-def _inline(value: Any) -> str:
-    """The library would give each item of a list a line, and each table a header."""
-    if isinstance(value, list):
-        return f"[{', '.join(map(_inline, value))}]"
-    if isinstance(value, dict):
-        pairs = (f"{_inline(key)} = {_inline(item)}" for key, item in value.items())
-        return f"{{ {', '.join(pairs)} }}"
-    return tomli_w.dumps({"value": value}).removeprefix("value = ").removesuffix("\n")
-
-
-def _text(content: Mapping[str, Any]) -> str:
-    lines = [f"format = {FORMAT}"]
-    lines += [f"{key} = {_inline(value)}" for key, value in content.items() if key != "step"]
-    for step in content["step"]:
-        lines += ["", "[[step]]"]
-        lines += [f"{key} = {_inline(value)}" for key, value in step.items() if key != "settings"]
-        for name, value in step.get("settings", {}).items():
-            lines.append(f"settings.{name} = {_inline(value)}")
-    return "\n".join(lines) + "\n"
 
 
 def _name_in(path: Path) -> str:
@@ -64,15 +43,16 @@ def save_protocol(content: Mapping[str, Any], root: Path, source: Path | None) -
     Only `source`, the file that was edited, is ever replaced, and only under the name it had.
     """
     name = parse_protocol(content).name
+    text = tomli_w.dumps({"format": FORMAT, **content})
     namesakes = [path for path in protocols_of_study(root) if _name_in(path) == name]
     if not namesakes:
         path = _free_path(protocols_folder(root), name)
-        write_whole(path, _text(content))
+        write_whole(path, text)
         return path
     for path in namesakes:
         if source and path.resolve() == source.resolve():
             backup = path.with_suffix(".toml.bak")  # the earlier text may have had comments
             write_whole(backup, path.read_bytes(), overwrite=True)
-            write_whole(path, _text(content), overwrite=True)
+            write_whole(path, text, overwrite=True)
             return path
     raise UserError(f'This study has a protocol "{name}" already. Choose another name.')

@@ -6,9 +6,8 @@ import re
 import time
 import uuid
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
 
 from drivers.disk.names import windows_fault
 from drivers.errors import UserError
@@ -113,7 +112,7 @@ def write_whole(path: Path, content: bytes | str | Iterable[str], overwrite: boo
     draft = _draft_in(path.parent)
     try:
         with errors_naming(path):
-            with _drafting(draft, None if overwrite else path) as file:
+            with draft.open("xb") as file:
                 pieces = [content] if isinstance(content, bytes | str) else content
                 for piece in pieces:
                     file.write(piece.encode() if isinstance(piece, str) else piece)
@@ -121,7 +120,7 @@ def write_whole(path: Path, content: bytes | str | Iterable[str], overwrite: boo
                 os.fsync(file.fileno())
             if overwrite:
                 _replace(draft, path)
-            elif draft.exists():
+            else:
                 _publish(draft, path)
     finally:
         with suppress(OSError):
@@ -136,29 +135,6 @@ def _replace(draft: Path, path: Path) -> None:
             return
         time.sleep(wait_s)
     draft.replace(path)
-
-
-@contextmanager
-def _drafting(draft: Path, final: Path | None) -> Iterator[BinaryIO]:
-    """A file to write into. Where the system allows, it has no name until it is whole.
-
-    Then not even a kill leaves a part behind, and it appears as `final`, if that is given.
-    Otherwise it is called `draft`.
-    """
-    with ExitStack() as stack:
-        nameless = None
-        with suppress(OSError):
-            descriptors = os.open("/proc/self/fd", os.O_RDONLY)
-            stack.callback(os.close, descriptors)
-            nameless = os.open(draft.parent, getattr(os, "O_TMPFILE", 0) | os.O_WRONLY, 0o666)
-        if nameless is None:
-            yield stack.enter_context(draft.open("xb"))
-            return
-        yield stack.enter_context(os.fdopen(nameless, "wb"))
-        try:
-            os.link(str(nameless), final or draft, src_dir_fd=descriptors, follow_symlinks=True)
-        except FileExistsError:
-            raise _exists_error(final or draft) from None
 
 
 def _publish(draft: Path, path: Path) -> None:

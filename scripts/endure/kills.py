@@ -30,6 +30,7 @@ from bci_app.study import catalogue, study_folder
 from calibration.decoders import load_model
 from calibration.training.pipeline import Job, train
 from drivers.clock import LslClock
+from drivers.disk.atomic import is_draft
 from drivers.errors import UserError
 from drivers.files.reading import read_recording
 from scripts.measuring import simulate
@@ -70,7 +71,7 @@ def faults_in(folder: Path) -> list[str]:
                 load_model(path)
             elif path.suffix == ".json":
                 study_folder.read_json(path)
-            elif path.is_file() and path.suffix != ".xdf":
+            elif path.is_file() and path.suffix != ".xdf" and not is_draft(path.name):
                 faults.append(f"left behind: {path.name}")
         except UserError as error:
             faults.append(str(error))
