@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from drivers.disk.text import decoded
 from drivers.errors import UserError
 from drivers.markers import Marker
 from drivers.streams import Array, check_size
@@ -35,13 +36,6 @@ class DataMessage(NamedTuple):
     number: int
     samples: Array  # (n_times, n_channels), microvolts
     markers: list[tuple[int, Marker]]  # with their positions in the block
-
-
-def _text(data: bytes) -> str:
-    try:
-        return data.decode()
-    except UnicodeDecodeError:
-        return data.decode("cp1252", "replace")
 
 
 class MessageParser:
@@ -98,7 +92,7 @@ class MessageParser:
         if len(labels) != n_channels or not (np.abs(resolutions) < 1e12).all():
             raise ValueError("too few names, or an absurd resolution")
         self._resolutions = resolutions.astype(np.float32)
-        return StartMessage(rate, tuple(map(_text, labels)))
+        return StartMessage(rate, tuple(map(decoded, labels)))
 
 
 def _block(body: bytes, dtype: np.dtype, resolutions: Array) -> DataMessage:
@@ -111,7 +105,7 @@ def _block(body: bytes, dtype: np.dtype, resolutions: Array) -> DataMessage:
         if not _MARKER.size < size <= len(body) - at:
             raise ValueError("a marker overruns its message")
         kind, description, *_ = body[at + _MARKER.size : at + size].split(b"\0", 2)
-        markers.append((position, Marker(_text(kind), _text(description))))
+        markers.append((position, Marker(decoded(kind), decoded(description))))
         at += size
     samples = values.reshape(n_times, len(resolutions)) * resolutions
     return DataMessage(number, samples, markers)

@@ -1,26 +1,21 @@
-"""The one place where users' text files are decoded."""
+"""The one place where bytes become text: in users' files, and in what other programs send."""
 
-import codecs
 import logging
 import re
 from pathlib import Path
+
+from charset_normalizer import from_bytes
 
 from drivers.errors import UserError
 
 log = logging.getLogger(__name__)
 
 MAX_BYTES = 16 * 2**20
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+NO_TEXT = "%s is no text, or is UTF-16 without a byte-order mark. Save it as UTF-8."
 _BLOCK_BYTES = 2**20
 _WINDOWS = "cp1252"  # what Excel and Notepad call ANSI in Western Europe and the Americas
-_UNDECODED = re.compile("[\udc80-\udcff]")  # bytes that are no UTF-8, after surrogateescape
-_DECODED = re.compile("[^\0-\x7f\udc80-\udcff]")
-_NOT_WINDOWS_TEXT = re.compile("[\x01-\x08\udc81\udc8d\udc8f\udc90\udc9d]")
+# Pairs of bytes, up to an ASCII one: so no character of UTF-8 or UTF-16 is cut in two.
+_BEYOND_ASCII = re.compile(rb"(?:[\x80-\xff].?)+", re.DOTALL)
 
 
 def require_file(path: Path) -> None:
@@ -30,50 +25,47 @@ def require_file(path: Path) -> None:
         raise UserError(f"There is no file {path}.")
 
 
-def encoding_of(head: bytes) -> str:
-    """What a file's byte-order mark says, else UTF-8."""
-    return next((name for mark, name in _BYTE_ORDER_MARKS if head.startswith(mark)), "utf-8-sig")
+def _encoding(content: bytes) -> str:
+    """UTF-16 by its byte-order mark, else UTF-8 if the bytes are that, else Windows-1252."""
+    # The library also rates how much a sample reads like prose, and by that would refuse "5 €"
+    # or misread "°C". A sample of one character, and no limit to the rating, turn that off.
+    match = from_bytes(
+        content,
+        cp_isolation=["utf_8", "utf_16", _WINDOWS],
+        preemptive_behaviour=False,
+        steps=1,
+        chunk_size=1,
+        threshold=float("inf"),
+    ).best()
+    return match.encoding.replace("utf_8", "utf_8_sig") if match else _WINDOWS
+
+
+def decoded(content: bytes) -> str:
+    """A marker, a name or a header as text. A byte that means nothing becomes U+FFFD."""
+    if content.isascii():  # as nearly all are, and a stream may have millions
+        return content.decode()
+    return content.decode(_encoding(content), "replace")
 
 
 def file_encoding(path: Path) -> str:
-    """What the byte-order mark says, else UTF-8; or, with a notice, Windows' Western code page.
+    """The encoding of a file's first characters beyond ASCII, with a notice if it is Windows'.
 
-    A file that is partly UTF-8, or is no text, counts as damaged UTF-8.
+    The rest is not read, as a table may be larger than the memory, or cut off in a character.
     """
-    decoder = codecs.getincrementaldecoder("utf-8")("surrogateescape")
-    example = ""
     with path.open("rb") as file:
-        head = file.read(4)
-        encoding = encoding_of(head)
-        if encoding != "utf-8-sig" or head.startswith(codecs.BOM_UTF8):
-            return encoding
-        file.seek(0)
-        while True:
-            block = file.read(_BLOCK_BYTES)
-            text = decoder.decode(block, final=not block)
-            if "\0" in text:
-                return encoding
-            if not text.isascii():
-                if _DECODED.search(text) or _NOT_WINDOWS_TEXT.search(text):
-                    return encoding
-                example = example or _first_windows_word(text)
-            if not block:
-                break
-    if not example:
-        return encoding
-    log.warning(
-        '%s is not UTF-8, and is read as Western Windows text. If "%s" is wrong, save it as UTF-8.',
-        path,
-        example,
-    )
-    return _WINDOWS
-
-
-def _first_windows_word(text: str) -> str:
-    found = _UNDECODED.search(text)
-    at = found.start() if found else 0
-    around = text[max(at - 12, 0) : at + 12].encode("utf-8", "surrogateescape").decode(_WINDOWS)
-    return next(word for word in re.split(r'[ \t\r\n,;"]', around) if not word.isascii())
+        blocks = iter(lambda: file.read(_BLOCK_BYTES) + file.readline(_BLOCK_BYTES), b"")
+        block = next((block for block in blocks if not block.isascii()), b"")
+    first = _BEYOND_ASCII.search(block)
+    encoding = _encoding(first[0] if first else b"")
+    if first and encoding == _WINDOWS:
+        around = block[max(first.start() - 12, 0) : first.start() + 12].decode(encoding, "replace")
+        log.warning(
+            '%s is not UTF-8, and is read as Western Windows text. If "%s" is wrong, save it as '
+            "UTF-8.",
+            path,
+            next(word for word in re.split(r'[ \t\r\n,;"]', around) if not word.isascii()),
+        )
+    return encoding
 
 
 def read_text(path: Path) -> str:
@@ -83,12 +75,13 @@ def read_text(path: Path) -> str:
         raise UserError(
             f"{path} is larger than {MAX_BYTES // 2**20} MB, too large for a file of this kind."
         )
-    encoding = file_encoding(path)
-    content = path.read_bytes()
     try:
-        return content.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
+        text = path.read_text(file_encoding(path))
     except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
+        line = error.object.count(b"\n", 0, error.start) + 1
         raise UserError(
             f"Line {line} of {path} is not UTF-8 or UTF-16 text. Save the file as UTF-8."
         ) from None
+    if "\0" in text.rstrip("\0"):
+        raise UserError(NO_TEXT % path)
+    return text

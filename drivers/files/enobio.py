@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from drivers.channels.description import describe_stream
+from drivers.disk.text import decoded
 from drivers.errors import UserError
 from drivers.files.pauses import Pause, sample_times, with_pauses
 from drivers.files.recording import CHUNK_VALUES, CUT_SHORT, FileSettings, Recording, by_time
@@ -59,7 +60,7 @@ def _notes(path: Path) -> str:
     if not path.is_file():
         return ""
     with path.open("rb") as file:
-        return file.read(2**20).decode("latin-1")
+        return decoded(file.read(2**20))
 
 
 def _stated(notes: str, key: str) -> float | None:

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 from xml.etree.ElementTree import Element
 
+from drivers.disk.text import decoded
 from drivers.markers import Event, Marker
 from drivers.senders.header import described_channels
 
@@ -32,14 +33,6 @@ def is_marker_stream(kind: str, is_text: bool, rate: float, n_channels: int) -> 
 
 def is_marker_type(kind: str) -> bool:
     return bool(_MARKER_TYPE.search(kind.strip()))
-
-
-def decoded(text: bytes) -> str:
-    """UTF-8, or else the Western code page that Windows programs send."""
-    try:
-        return text.decode()
-    except UnicodeDecodeError:
-        return text.decode("cp1252", errors="replace")
 
 
 class MarkerStream:

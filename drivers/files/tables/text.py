@@ -13,7 +13,7 @@ from itertools import islice
 from pathlib import Path
 from statistics import median_high
 
-from drivers.disk.text import file_encoding
+from drivers.disk.text import NO_TEXT, file_encoding
 from drivers.errors import UserError
 from drivers.files.recording import CUT_SHORT
 from drivers.streams import MAX_CHANNELS
@@ -33,14 +33,6 @@ _MISSING = ("", "na", "n/a", "#n/a", "null", "none", "-")
 _COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]))")  # but not a spreadsheet's #DIV/0!
 _NUMBER = re.compile(r"[-+−]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|nan", re.IGNORECASE)
 _INFINITY = re.compile(r"[-+]?inf(inity)?", re.IGNORECASE)  # as in the log of a band's power of 0
-
-
-def _encoding(path: Path) -> str:
-    with path.open("rb") as file:
-        head = file.read(4)
-    if head.count(0) == 2 and head.isascii():  # UTF-16 without a byte-order mark
-        return "utf-16-le" if head[0] else "utf-16-be"
-    return file_encoding(path)
 
 
 def _lines(path: Path, encoding: str) -> Iterator[tuple[int, str]]:
@@ -227,11 +219,13 @@ def _with_unit(heading: str, unit: str) -> str:
 
 def open_table(path: Path) -> TextTable:
     """Finds the table's form from its first lines."""
-    encoding = _encoding(path)
+    encoding = file_encoding(path)
     head = list(islice(_lines(path, encoding), _HEAD_LINES))
     separator = _separator([line for _, line in head[-_SEPARATOR_LINES:]])
     rows = [_cells(line, separator) for _, line in head]
     data = [i for i, cells in enumerate(rows) if _is_data(cells) and not _COMMENT.match(cells[0])]
+    if not data and any("\0" in line for _, line in head):
+        raise UserError(NO_TEXT % path)
     if not data:
         raise UserError(
             f"{path} is not a table of samples: its first {_HEAD_LINES} lines hold no row of "

@@ -5,7 +5,7 @@ import re
 from datetime import datetime
 from pathlib import Path, PureWindowsPath
 
-from drivers.disk.text import MAX_BYTES
+from drivers.disk.text import MAX_BYTES, decoded
 from drivers.errors import UserError
 from drivers.files.pauses import Pause
 
@@ -35,11 +35,7 @@ def parts_of(header: Path) -> tuple[Path, Path | None]:
 
 def _named(content: bytes, key: str) -> str:
     line = re.search(rb"(?im)^%b[ \t]*=(.{0,250})" % key.encode(), content)
-    name = line[1].strip().replace(b"\0", b"") if line else b""
-    try:
-        return name.decode()
-    except UnicodeDecodeError:
-        return name.decode("cp1252", "replace")
+    return decoded(line[1].strip().replace(b"\0", b"")) if line else ""
 
 
 def _part(header: Path, content: bytes, key: str, suffixes: tuple[str, ...]) -> Path | None:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
+from drivers.disk.text import decoded
 from drivers.errors import UserError
 from drivers.files.pauses import Pause
 from drivers.markers import Event, Marker
@@ -46,16 +47,9 @@ def edf_pauses(path: Path, rate: float) -> tuple[list[Pause], list[Event]]:
             skipped_s += jump_s
         for onset, duration, texts in lists:
             for text in filter(None, texts.split(b"\x14")):
-                marker = Marker.parse(_decoded(text))
+                marker = Marker.parse(decoded(text))
                 events.append(Event(float(onset) - origin, marker, float(duration or 0)))
     return pauses, events
-
-
-def _decoded(text: bytes) -> str:
-    try:
-        return text.decode()
-    except UnicodeDecodeError:
-        return text.decode("latin-1")
 
 
 def _records(path: Path) -> Iterator[tuple[float, list[tuple[bytes, bytes, bytes]]]]:

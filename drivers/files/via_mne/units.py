@@ -7,6 +7,7 @@ import mne
 import numpy as np
 
 from drivers.channels.labels import microvolts_per, stated_factor
+from drivers.disk.text import decoded
 from drivers.remedies import NO_REMEDY, STATE_UNIT
 from drivers.streams import Array
 
@@ -22,8 +23,7 @@ def _gdf_units(path: Path, n_channels: int) -> list[str]:
     with path.open("rb") as file:
         file.seek(256 + 96 * n_channels)
         fields = [file.read(8) for _ in range(n_channels)]
-    # A µ that was written in UTF-8 reads as Âµ.
-    return [field.decode("latin-1").strip(" \0").removeprefix("Â") for field in fields]
+    return [decoded(field).strip(" \0") for field in fields]
 
 
 def _as_stored(path: Path, raw: mne.io.BaseRaw) -> tuple[Array, list[float | None]]:

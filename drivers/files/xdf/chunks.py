@@ -1,8 +1,10 @@
-"""The facts of XDF 1.0 that its reader and its writer share, and how a run is laid out in it."""
+"""The chunks of XDF 1.0, the walk through them, and how a run is laid out in them."""
 
 import struct
+from collections.abc import Callable
 from enum import IntEnum
-from typing import BinaryIO
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
 from xml.etree.ElementTree import ParseError
 
 import numpy as np
@@ -14,6 +16,7 @@ DAMAGE = (ValueError, KeyError, IndexError, struct.error, ParseError)
 
 STAMP_BYTES = 8  # the byte before each sample holds this, or 0 if no timestamp follows
 _SEARCH_BYTES = 2**20
+_MAX_CHUNK_BYTES = 2**28
 
 RUN_FORMAT = 1
 RUN_ELEMENT = "bci_app"  # in the file header: JSON about the run
@@ -52,7 +55,43 @@ def varlen(file: BinaryIO) -> int:
     return struct.unpack({1: "<B", 4: "<I", 8: "<Q"}[width], file.read(width))[0]
 
 
-def next_boundary(file: BinaryIO, position: int, size: int) -> int:
+class FileChunk(NamedTuple):
+    tag: int
+    stream_id: int
+    start: int  # its first byte in the file
+    length: int  # of the content, which follows the stream's id, as far as the file has it
+    is_whole: bool
+
+
+def walk(path: Path, visit: Callable[[FileChunk, BinaryIO], None]) -> list[int]:
+    """Calls `visit` for each chunk, with the file at the chunk's content.
+
+    After a chunk that is cut off, or for which `visit` raises one of `DAMAGE`, it goes on from the
+    next boundary chunk. Returns the byte at which it went on each time, or else the file's size.
+    """
+    position = len(MAGIC)
+    size = path.stat().st_size
+    resumed = []
+    with path.open("rb") as file:
+        while position < size:
+            file.seek(position)
+            try:
+                end = varlen(file) + file.tell()
+                tag, stream_id = struct.unpack("<HI", file.read(6))
+                length = min(end, size) - file.tell()
+                if not 0 <= length <= _MAX_CHUNK_BYTES:
+                    raise ValueError("an impossible length")
+                visit(FileChunk(tag, stream_id, position, length, end <= size), file)
+                if end > size:
+                    raise ValueError("cut off")
+                position = end
+            except DAMAGE:
+                position = _next_boundary(file, position, size)
+                resumed.append(position)
+    return resumed
+
+
+def _next_boundary(file: BinaryIO, position: int, size: int) -> int:
     """The byte after the next boundary chunk, where reading can go on after damage."""
     while position < size:
         file.seek(position)

@@ -12,14 +12,13 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from drivers.disk.text import decoded
 from drivers.files.xdf import chunks as xdf
-from drivers.files.xdf.chunks import DAMAGE, Tag, next_boundary, varlen
-from drivers.senders.marker_stream import decoded
+from drivers.files.xdf.chunks import DAMAGE, FileChunk, Tag, varlen, walk
 from drivers.streams import Array
 
 log = logging.getLogger(__name__)
 
-_MAX_CHUNK_BYTES = 2**28
 _DTYPES = {
     "float32": "<f4",
     "double64": "<f8",
@@ -112,35 +111,21 @@ def _exactly(file: BinaryIO, size: int) -> bytes:
 def index_streams(path: Path) -> list[Stream]:
     """The streams that have samples."""
     streams: dict[int, Stream] = {}
-    position = len(xdf.MAGIC)
-    size = path.stat().st_size
-    damaged = False
-    with path.open("rb") as file:
-        while position < size:
-            file.seek(position)
-            try:
-                end = varlen(file) + file.tell()
-                tag, stream_id = struct.unpack("<HI", file.read(6))
-                length = min(end, size) - file.tell()
-                if not 0 <= length <= _MAX_CHUNK_BYTES:
-                    raise ValueError("an impossible length")
-                if tag == Tag.STREAM_HEADER:
-                    header = ElementTree.fromstring(decoded(file.read(length)))
-                    rate = float(header.findtext("nominal_srate") or 0)
-                    n_channels = int(header.findtext("channel_count", ""))
-                    if n_channels < 1:
-                        raise ValueError("no channels")
-                    streams[stream_id] = Stream(path, header, rate, n_channels)
-                elif tag == Tag.SAMPLES:
-                    streams[stream_id].spans.extend((file.tell(), length))
-                elif tag == Tag.CLOCK_OFFSET:
-                    time, offset = struct.unpack("<dd", file.read(16))
-                    streams[stream_id].offsets.extend((position, time, offset))
-                position = end
-                damaged = damaged or end > size
-            except DAMAGE:
-                position = next_boundary(file, position, size)
-                damaged = True
-    if damaged:
+
+    def note(chunk: FileChunk, file: BinaryIO) -> None:
+        if chunk.tag == Tag.STREAM_HEADER:
+            header = ElementTree.fromstring(decoded(file.read(chunk.length)))
+            rate = float(header.findtext("nominal_srate") or 0)
+            n_channels = int(header.findtext("channel_count", ""))
+            if n_channels < 1:
+                raise ValueError("no channels")
+            streams[chunk.stream_id] = Stream(path, header, rate, n_channels)
+        elif chunk.tag == Tag.SAMPLES:
+            streams[chunk.stream_id].spans.extend((file.tell(), chunk.length))
+        elif chunk.tag == Tag.CLOCK_OFFSET:
+            time, offset = struct.unpack("<dd", file.read(16))
+            streams[chunk.stream_id].offsets.extend((chunk.start, time, offset))
+
+    if walk(path, note):
         log.warning("%s is damaged or cut short; what is whole is used.", path)
     return [stream for stream in streams.values() if next(stream.pieces(), None)]

@@ -18,7 +18,7 @@ import numpy as np
 from drivers.errors import UserError
 from drivers.files.recording import Recording, by_time, chunk_size
 from drivers.files.xdf import chunks as xdf
-from drivers.files.xdf.chunks import DAMAGE, Tag, next_boundary, varlen
+from drivers.files.xdf.chunks import DAMAGE, FileChunk, Tag, varlen, walk
 from drivers.markers import Event, Marker
 from drivers.senders.header import described_channels
 from drivers.streams import Chunk, StreamInfo
@@ -71,37 +71,27 @@ class RunFile:
         self._path = path
         self._run = run
         self._streams: dict[int, _Signal | _Text] = {}
-        self._size = path.stat().st_size
         self._closed_properly = False
-        with path.open("rb") as file:
-            self._index(file)
-
-    def _index(self, file: BinaryIO) -> None:
-        position = len(xdf.MAGIC)
-        while position < self._size:
-            file.seek(position)
-            try:
-                position = self._index_chunk(file)
-            except DAMAGE:
-                position = next_boundary(file, position, self._size)
-                if position < self._size:
-                    log.warning("%s is damaged; up to a second of it is skipped.", self._path)
+        size = path.stat().st_size
+        for resumed in walk(path, self._note):
+            if resumed < size:
+                log.warning("%s is damaged; up to a second of it is skipped.", path)
         if not self._closed_properly:
-            log.warning("%s was not closed properly; what is whole is used.", self._path)
+            log.warning("%s was not closed properly; what is whole is used.", path)
 
-    def _index_chunk(self, file: BinaryIO) -> int:
-        """Notes the chunk at the file's position, and returns the next one's first byte."""
-        end = varlen(file) + file.tell()
-        number, stream_id = struct.unpack("<HI", file.read(6))
-        tag = Tag(number)
-        if not file.tell() <= end <= self._size:
-            raise ValueError("chunk beyond the file")
+    def _note(self, chunk: FileChunk, file: BinaryIO) -> None:
+        """Indexes a chunk. One that is not as we write them counts as damage."""
+        if not chunk.is_whole:
+            return
+        tag = Tag(chunk.tag)
+        end = file.tell() + chunk.length
         if tag == Tag.STREAM_HEADER:
-            self._streams[stream_id] = _stream(ElementTree.fromstring(file.read(end - file.tell())))
+            header = ElementTree.fromstring(file.read(chunk.length))
+            self._streams[chunk.stream_id] = _stream(header)
         elif tag == Tag.STREAM_FOOTER:
             self._closed_properly = True
         elif tag == Tag.SAMPLES:
-            stream = self._streams[stream_id]
+            stream = self._streams[chunk.stream_id]
             count = varlen(file)
             if isinstance(stream, _Text):
                 stream.rows += [_text_row(file, stream.n_columns, end) for _ in range(count)]
@@ -110,7 +100,6 @@ class RunFile:
                 stream.counts.append(count)
             else:
                 raise ValueError("wrong count")
-        return end
 
     def rows(self, name: str) -> list[tuple[float, list[str]]]:
         """The timestamps and columns of a text stream."""

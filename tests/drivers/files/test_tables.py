@@ -39,6 +39,18 @@ def test_ordinary_forms_read_alike(tmp_path, content):
     assert [(event.time, str(event.marker)) for event in recording.events] == [(0.02, "cue/left")]
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_a_table_that_is_cut_in_a_character_keeps_its_encoding(tmp_path, encoding):
+    content = CLEAN.replace("cue/left", "später") + "0.1,ä"
+    recording = read(tmp_path, content.encode(encoding)[:-1])
+    assert recording.n_samples == 20 and recording.marker_counts() == {"später": 1}
+
+
+def test_utf16_without_its_mark_is_refused_by_name(tmp_path):
+    with pytest.raises(UserError, match="UTF-16 without a byte-order mark"):
+        read(tmp_path, CLEAN.encode("utf-16-le"))
+
+
 def test_a_cut_row_is_left_out(tmp_path, caplog):
     assert read(tmp_path, CLEAN[:-6]).n_samples == 19
     assert "cut short" in caplog.text
