@@ -150,7 +150,7 @@ def test_stamps_that_are_only_the_senders_count_do_not_drift_away(drift, monkeyp
 
 @pytest.mark.parametrize("kind", ["lsl_exact", "brainflow"])
 def test_a_slightly_fast_amplifier_stays_within_two_samples(kind, monkeypatch):
-    received = receive(Sender(kind, 200, 1000.0, 40, drift=1.2e-5), monkeypatch)
+    received = receive(Sender(kind, 600, 1000.0, 40, drift=1.2e-5), monkeypatch)
     assert np.abs(received.errors[10_000:]).max() < 0.002 and not received.events
 
 
@@ -183,6 +183,11 @@ def test_a_run_that_ends_in_doubt_keeps_its_samples_and_voids_the_trial(monkeypa
     received = receive(Sender("actiview", 6.2, losses=[(5, 1)]), monkeypatch)
     assert len(received.numbers) == 1300
     assert [event.marker for event in received.events] == [TIME_IN_DOUBT]
+
+
+def test_a_backlog_that_comes_at_once_at_the_start_is_timed_right_throughout(monkeypatch):
+    received = receive(Sender("actiview", stalls=[(0, 1, AT_ONCE)]), monkeypatch)
+    assert np.abs(received.errors).max() < 0.005 and not received.events
 
 
 def test_a_start_in_the_middle_of_a_long_backlog_is_corrected(monkeypatch):

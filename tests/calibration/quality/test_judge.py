@@ -63,7 +63,7 @@ def test_a_clean_signal_passes_untouched_and_its_gain_is_measured(band, gain):
 @pytest.mark.parametrize(
     "trouble, cause",
     [
-        ("noise:Cz:25@5-12", "noisy"),
+        ("noise:Cz:18@5-12", "noisy"),
         ("noise:Cz:300@5-12", "noisy"),
         ("pop:Cz:500@5-12", "popping"),
         ("sway:Cz:20@5-12", "drifting"),
@@ -82,6 +82,15 @@ def test_a_bad_channel_is_named_estimated_and_taken_back(trouble, cause):
     assert error[8 * RATE : 12 * RATE].std() < 0.3 * CLEAN[:, 3].std()
     assert error[23 * RATE :].std() < 1e-3
     assert np.abs(np.diff(error[8 * RATE :])).max() < 15  # no step as it comes back
+
+
+def test_noise_that_only_doubles_a_channels_power_is_found_within_five_seconds():
+    """A channel with less power than that counts as merely different, as in another person."""
+    repaired, _, events = judged(troubled("noise:Cz:15@5-12"), "slow")
+    replaced, restored = events
+    assert (replaced.channels, replaced.cause, restored.kind) == (("Cz",), "noisy", "restored")
+    assert 5 < replaced.time <= 10 and 12 < restored.time < 16
+    assert (repaired - CLEAN)[10 * RATE : 12 * RATE, 3].std() < 0.3 * CLEAN[:, 3].std()
 
 
 def test_for_slow_potentials_a_channel_stays_out_while_it_drifts():

@@ -52,14 +52,21 @@ def test_an_early_transient_leaves_no_bias(lab, imagery, name, trouble):
     assert np.abs(found - clean).mean() < 0.25 * clean.std()
 
 
-def test_a_trial_in_a_bad_moment_is_unjudged_and_the_experimenter_is_told(lab, imagery):
+@pytest.mark.parametrize(
+    "clench_s, pause, most_withheld_s", [(3.5, [], 5), (4, ["undecodable", "decodable"], 7)]
+)
+def test_a_trial_in_a_bad_moment_is_unjudged_and_the_experimenter_is_told(
+    lab, imagery, clench_s, pause, most_withheld_s
+):
+    """An artifact of 4 s also pauses the run, until the signal has been calm for a while."""
     cue = [e.time - imagery.start for e in imagery.events if e.marker.kind == "cue"][2]
-    decisions, engine = decoded(troubled(imagery, f"clench::200@{cue}-{cue + 3.5}"), lab.model())
+    clenching = troubled(imagery, f"clench::200@{cue}-{cue + clench_s}")
+    decisions, engine = decoded(clenching, lab.model())
     events = engine.take_quality_events()
-    assert [event.kind for event in events] == ["withheld", "unjudged", "resumed"]
-    assert events[0].time < cue + 3 and events[1].onset == pytest.approx(cue)
+    assert [event.kind for event in events] == ["withheld", "unjudged", *pause, "resumed"]
+    assert events[0].time < cue + 2 and events[1].onset == pytest.approx(cue)
     assert sum(d.kind == "trial" for d in decisions) == 5
-    assert 4 < engine.withheld_s < 6
+    assert clench_s < engine.withheld_s < most_withheld_s
 
 
 def test_a_mark_from_before_the_first_sample_is_heeded(lab, imagery):
@@ -99,16 +106,20 @@ def test_a_minute_of_one_intent_does_not_shift_rest(lab, name):
     assert abs(after) < 0.1 * abs(during)
 
 
-@pytest.mark.parametrize("trouble", ["noise:C3:40@40-120", "pop:CP4:2000@10-50"])
+@pytest.mark.parametrize(
+    "trouble, agreement",
+    [("noise:FC3:300@40-60", 0.99), ("pop:CP4:2000@10-50", 0.99), ("noise:C3:40@40-120", 0.97)],
+)
 def test_a_channel_that_is_bad_in_part_of_calibration_does_not_spoil_the_model(
-    lab, imagery, trouble
+    lab, imagery, trouble, agreement
 ):
     recording = troubled(read_recording(lab.calibration("motor").recording), trouble)
     settings = DECODERS["motor"].settings()
     model = fit_model("motor", load_runs({"run": recording}, settings), settings)
     assert f"while they were bad: {trouble.split(':')[1]} for" in model.notes[-1]
-    assert set(model.channels) == set(lab.model().channels)
-    assert np.corrcoef(windows(imagery, model, 0), windows(imagery, lab.model(), 0))[0, 1] > 0.9
+    clean = lab.model("motor")
+    assert model.channels == clean.channels
+    assert np.corrcoef(windows(imagery, model, 0), windows(imagery, clean, 0))[0, 1] > agreement
 
 
 def test_a_pop_in_calibration_is_told_and_left_to_the_rejection_of_trials(lab):

@@ -144,18 +144,19 @@ def test_brainamp_counts_lost_blocks_across_the_wrap(connect):
 
 
 @pytest.mark.parametrize(
-    "scripts",
+    "scripts, n_reads, away_s",
     [
-        [[START, block(5), rda.stop_message(), START, block(0)]],
-        [[START, block(5), block(6)[:50], HANG_UP], [START, block(0)]],
-        [[START, block(5)], [], [START, block(0)]],
+        ([[START, block(5), rda.stop_message(), START, block(0)]], 9, 2 * BLOCK_S),
+        ([[START, block(5), block(6)[:50], HANG_UP], [START, block(0)]], 9, 3 * BLOCK_S),
+        # It gives up after 6 s. The next try is not answered, and 0.2 s later it tries again.
+        ([[START, block(5)], [], [START, block(0)]], 57, 6 + 3 * BLOCK_S + 0.2),
     ],
     ids=["stop and start", "restart", "quiet"],
 )
-def test_brainamp_goes_on(connect, scripts):
-    chunk, ((marker, position),) = read(connect("brainamp", [[START], *scripts, *[[]] * 8]), 58)
-    assert len(chunk.times) == 64 and position == 32
-    assert marker == f"gap/{round((chunk.times[32] - chunk.times[31]) * 256) - 1}"
+def test_brainamp_goes_on(connect, scripts, n_reads, away_s):
+    chunk, events = read(connect("brainamp", [[START], *scripts]), n_reads)
+    assert len(chunk.times) == 64 and events == [(f"gap/{round(away_s * 256)}", 32)]
+    assert chunk.times[32] - chunk.times[31] == pytest.approx(away_s + 1 / 256, abs=0.5 / 256)
 
 
 def test_brainamp_refuses_another_set_up(connect):

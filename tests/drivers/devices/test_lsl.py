@@ -116,13 +116,12 @@ def test_samples_that_fill_no_step_are_not_held_back():
     outlet = number_outlet("steps", "EEG", 100, [("C3", "uV", "EEG")])
     with closing(open_source("lsl:steps", LslSettings(markers="none"), LslClock())) as source:
         source.note_step(4)
+        source.timeline.stop_holding()  # or it would wait for so unsteady a sender to catch up
         source.start()
         for size in (1, 3, *[4] * 8, 1, 3, 6, 250):  # whole steps make it expect another
             sent = np.arange(size, dtype="float32")[:, None]
             outlet.push_chunk(sent)
-            # Below the timeline, which would wait for so unsteady a sender to catch up.
-            pulled = sent[:0]
-            while len(pulled) < size:
-                pulled = np.concatenate([pulled, source._pull(0.05).samples])
-            source._n_given += size
-            assert np.array_equal(pulled, sent)
+            chunks, _ = read_until(
+                source, lambda chunks, _, size=size: sum(len(c.times) for c in chunks) >= size
+            )
+            assert np.array_equal(np.concatenate([chunk.samples for chunk in chunks]), sent)
