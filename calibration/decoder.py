@@ -9,7 +9,7 @@ runner's answers into decisions. The decoder's `Task` scores those.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, cast, get_args
+from typing import Any, Literal
 
 import numpy as np
 
@@ -130,7 +130,6 @@ class Runner(ABC):
     block: int  # samples a step
     supervised = False  # if true it sees labels, which the engine otherwise hides
     second: SecondStreamNeed | None = None  # it must be able to do without
-    band: BandName = "broad"  # what it listens to, and so where the signal is judged
     quality = BlockQuality()  # the engine sets it before each step, for that step's block
     withholding = False  # a runner sets it while a bad signal keeps it from answering
 
@@ -201,19 +200,14 @@ class Decoder:
     # Settings; held-out runs -> settings under which no built-in part knows those runs' person.
     for_testing: Callable[[Any, Sequence[Run]], Any] = lambda settings, runs: settings
     title: str = field(default="", kw_only=True)  # for people; by default its name
+    # What it listens to, and so where the signal's quality is checked.
+    band: BandName = field(default="broad", kw_only=True)
     # (n_channels, n_filters), by which the judge tells whether a bad channel carried the signal.
     spatial_filters: Callable[[Model], Array] | None = field(default=None, kw_only=True)
     # The only frequencies of flicker that a model can tell apart, if it is tied to any.
     calibrated_hz: Callable[[Model], tuple[float, ...]] = field(
         default=lambda model: (), kw_only=True
     )
-
-    @property
-    def band(self) -> BandName:
-        """Its runner's. Another package's runner may use that name for something else."""
-        runner_type = getattr(self.runner, "func", self.runner)  # looks into a `partial`
-        band: Any = getattr(runner_type, "band", None)
-        return cast(BandName, band) if str(band) in get_args(BandName) else "broad"
 
     def adjusted(self, model: Model, values: Mapping[str, Any]) -> Model:
         """The model with other values for its adjustable settings.

@@ -28,7 +28,7 @@ _LONGEST_REASON = 200  # characters
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
-    KeyError,
+    LookupError,
     ValueError,
     TypeError,
     EOFError,
@@ -47,15 +47,11 @@ class DamagedModelError(UserError):
         self.args = (fault,)  # from which it is made again in another process
 
 
-class MissingArrayError(DamagedModelError, KeyError):
-    """Also a `KeyError`, which another package's decoder may be catching."""
-
-
 class _StoredArrays(dict[str, Any]):
-    """Another package's decoder looks arrays up by name, so a missing one shows only then."""
+    """Reports a missing array as damage, for another package's decoder, which has no `Fitted`."""
 
     def __missing__(self, name: str) -> Any:
-        raise MissingArrayError(f'it lacks "{name}"')
+        raise DamagedModelError(f'it lacks "{name}"')
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,7 +135,7 @@ def read_model(path: Path | str) -> Model:
             names = [name for name in archive.namelist() if name.endswith(".npy")]
             arrays = {name.removesuffix(".npy"): _array(archive.read(name)) for name in names}
         if version == 1:
-            header, arrays = from_format_1(header, arrays)
+            from_format_1(header, arrays)
         model = TypeAdapter(Model).validate_python({**header, "arrays": arrays})
     except _DAMAGE as error:
         reason = str(error).partition("\n")[0][:_LONGEST_REASON]

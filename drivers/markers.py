@@ -1,8 +1,8 @@
 """Markers (`kind/value`), and events: markers at a time."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 
 UNKNOWN = "?"  # in place of a label that is hidden, or not known
 DEFAULT_TRIAL_S = 4.0
@@ -13,7 +13,6 @@ FOREIGN = "foreign marker"  # the kind of another experiment's, which is only re
 PRACTICE = "practice"  # the kind before every marker of a practice trial: `practice/cue/left`
 VOIDING_KINDS = ("void", "gap")  # after these, the running trial counts for nothing
 _WILDCARD = re.compile(r"(?<!\\)\*")
-_STAR_AS_SYMBOL = re.compile(r"\*|(target|flash)/(.* )?\*( .*)?")  # as on a speller's keyboard
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,8 +48,6 @@ class Event:
     # For a marker that reached the live decoder after its samples: how many samples had come by
     # then.
     arrival: int | None = None
-    # What an earlier release called this marker. A `--map` rule for that name still catches it.
-    former: Marker | None = field(default=None, compare=False)
 
 
 def as_experienced(event: Event) -> Event:
@@ -69,87 +66,31 @@ def renamed(event: Event, marker_map: Mapping[str, str]) -> Event:
     """
     if not marker_map:
         return event
-    # The former name goes first: a map that was written for it means what it meant then.
-    for marker in filter(None, (event.former, event.marker)):
-        if (new := _exact_rule(marker, marker_map)) is not None:
-            return replace(event, marker=Marker.parse(new), former=None)
-    old = wildcard_rule(event.marker, marker_map)
-    if old is None:
+    name = single_spaced(str(event.marker))
+    for old, new in marker_map.items():
+        if _between_wildcards(single_spaced(old)) == [name]:
+            return replace(event, marker=Marker.parse(new))
+    fitting = [old for old in marker_map if _captured(old, name)]
+    # No wildcard may hide that samples are missing, or that a trial is void.
+    if not fitting or event.marker.kind in (*LOSS_KINDS, *VOIDING_KINDS):
         return event
-    new = _filled(marker_map[old], _captured(old, _single_spaced(str(event.marker))))
-    return replace(event, marker=Marker.parse(new), former=None)
-
-
-def wildcard_rule(marker: Marker, marker_map: Mapping[str, str]) -> str | None:
-    """The old name of the rule whose wildcards would rename this marker."""
-    if marker.kind in (*LOSS_KINDS, *VOIDING_KINDS):
-        return None  # no wildcard may hide that samples are missing, or that a trial is void
-    name = _single_spaced(str(marker))
-    fitting = [
-        old for old, new in marker_map.items() if has_wildcard(old, new) and _captured(old, name)
-    ]
-    if not fitting or _exact_rule(marker, marker_map) is not None:
-        return None
     # Of equals the last wins, as the user's rules follow a model's.
-    return max(reversed(fitting), key=lambda rule: len(rule.replace("*", "")))
-
-
-def has_wildcard(old: str, new: str) -> bool:
-    """A lone `*`, also among a speller's symbols, is plain unless the new name takes its text."""
-    if not _WILDCARD.search(old):
-        return False
-    return "*" in new or not _STAR_AS_SYMBOL.fullmatch(_single_spaced(old))
-
-
-def without_wildcards(marker_map: Mapping[str, str]) -> dict[str, str]:
-    """A map that release 0.1 stored, in which every star was plain."""
-    return {old.replace("*", r"\*"): new for old, new in marker_map.items()}
-
-
-def exact_for(markers: Iterable[Marker], marker_map: Mapping[str, str]) -> dict[str, str]:
-    """The map, in which a rule that spells out one of these markers has only plain stars."""
-    starred = {_single_spaced(str(marker)) for marker in markers if "*" in str(marker)}
-    return {
-        old.replace("*", r"\*") if _single_spaced(old) in starred else old: new
-        for old, new in marker_map.items()
-    }
-
-
-def all_renamed(events: Sequence[Event], marker_map: Mapping[str, str]) -> list[Event]:
-    """As `renamed`. But a rule that spells out one of these markers, stars and all, is exact."""
-    rules = exact_for((event.marker for event in events), marker_map)
-    return [renamed(event, rules) for event in events]
-
-
-def as_known_to(marker_map: Mapping[str, str], event: Event) -> Event:
-    """The event under its former name if the map asks for that: a recording keeps only one."""
-    if event.former and _exact_rule(event.former, marker_map) is not None:
-        return replace(event, marker=event.former, former=None)
-    return event
-
-
-def _exact_rule(marker: Marker, marker_map: Mapping[str, str]) -> str | None:
-    name = _single_spaced(str(marker))
-    for old, new in marker_map.items():
-        if name == _single_spaced(old):
-            return new
-    for old, new in marker_map.items():
-        if name == _single_spaced(old).replace(r"\*", "*"):
-            return new
-    return None
+    old = max(reversed(fitting), key=lambda rule: len(rule.replace("*", "")))
+    return replace(event, marker=Marker.parse(_filled(marker_map[old], _captured(old, name))))
 
 
 def _between_wildcards(rule: str) -> list[str]:
     return [part.replace(r"\*", "*") for part in _WILDCARD.split(rule)]
 
 
-def _single_spaced(text: str) -> str:
+def single_spaced(text: str) -> str:
+    """A marker's name as rules compare it."""
     return " ".join(text.split())
 
 
 def _captured(rule: str, name: str) -> list[str]:
     """The text that each `*` of a rule stands for; empty if the rule does not fit."""
-    first, *others = _between_wildcards(_single_spaced(rule))
+    first, *others = _between_wildcards(single_spaced(rule))
     if not others or not name.startswith(first):
         return []
     *middle, last = others

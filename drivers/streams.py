@@ -31,8 +31,6 @@ class StreamInfo:
     # Why each channel has its type, where that was judged.
     reasons: tuple[str, ...] = field(default=(), compare=False)
     trigger_columns: tuple[int, ...] = field(default=(), compare=False)  # their type is misc
-    # What earlier releases called each channel, and so what their models ask for.
-    former_names: tuple[str, ...] = field(default=(), compare=False)
 
     def __post_init__(self) -> None:
         check_size(self.name, len(self.channels), self.rate)

@@ -25,8 +25,7 @@ class TriggerDecoder:
     """Turns one trigger channel into markers `trigger/CODE`, however it is cut into blocks.
 
     A trigger is a change to a code other than 0. The level at which the line starts has no known
-    onset, and is none. Inputs that nothing is wired to stay high, and are left out of the codes;
-    the code with them is the event's `former` name, so that a `--map` may use either.
+    onset, and is none. Inputs that nothing is wired to stay high, and are left out of the codes.
 
     `name` is the channel's, for notices. `mask` has the bits that are trigger inputs.
     """
@@ -50,7 +49,7 @@ class TriggerDecoder:
         levels = finite.clip(-_MAX_CODE, _MAX_CODE).round().astype(np.int64) & self._mask
         if self._level is None:
             self._level = int(levels[0])
-            self._idle = _idle_inputs(self._level)
+            self._idle = idle_inputs(self._level)
         events: list[Event] = []
         for i in np.flatnonzero(np.diff(levels, prepend=self._level)):
             if not self._is_restless(self._n_samples + int(i)):
@@ -81,11 +80,9 @@ class TriggerDecoder:
         whole = Marker("trigger", str(level))
         if code and code != code_before:
             marker = Marker("trigger", str(code))
-            if marker == whole:
-                yield Event(time, marker)
-            else:
+            if marker != whole:
                 self._tell_of_idle_inputs(whole, marker)
-                yield Event(time, marker, former=whole)
+            yield Event(time, marker)
         elif before & ~level & self._idle:
             yield Event(time, whole)  # a response button pulls its input low
 
@@ -108,7 +105,7 @@ class TriggerDecoder:
             )
 
 
-def _idle_inputs(level: int) -> int:
+def idle_inputs(level: int) -> int:
     """The bits of a line's first level that look like unwired inputs rather than a code."""
     if not 0 <= level <= BIOSEMI_INPUTS:
         return 0

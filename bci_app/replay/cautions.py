@@ -5,7 +5,7 @@ from pathlib import Path
 from bci_app.release import VERSION, decoding_code
 from bci_app.study.study_folder import RECORDING
 from calibration.model import Model
-from calibration.training.copies import trained_on_copies
+from calibration.training.copies import TrainingSignatures, trained_on_copies
 from calibration.training.job import short_name
 from drivers.errors import listed
 from drivers.files.recording import Recording
@@ -29,16 +29,18 @@ def release_caution(recording: Recording) -> str:
 
 def training_overlap_caution(model: Model, recording: Recording, path: Path) -> str:
     """A caution to follow a score, if the model was trained on some of this recording's EEG."""
-    copies = trained_on_copies(model, recording)
-    if copies is None:
+    if not model.trained_on:
+        return ""
+    if not TrainingSignatures.of(model).training_lengths.any():
         return _caution_by_name(model, path)
+    copies = trained_on_copies(model, recording)
     if not copies:
         return ""
     return f"the model was trained on this EEG, as {listed(copies)}, so the figures flatter it"
 
 
 def _caution_by_name(model: Model, path: Path) -> str:
-    """For a model of format 1, which knows its recordings by their names alone."""
+    """The caution for a model whose signatures are empty, so that it has only the names."""
     names = [path.name]
     if path.name == RECORDING:
         # All our own recordings share this name, so their folder counts too. Training notes the

@@ -120,7 +120,7 @@ def without_text(recording: "Recording") -> "Recording":
         # Another program's marker may be all kind, and that may be the text.
         kind = marker.kind if marker.kind in (*_SELECTING_KINDS, *_WRITING_KINDS) else "other"
         marker = _FREE_TARGET if marker.kind == "target" else Marker(WITHHELD, kind)
-        return replace(event, marker=marker, former=None)
+        return replace(event, marker=marker)
 
     about = dict(recording.run)
     settings = _speller_settings(about)

@@ -65,9 +65,7 @@ class Engine:
 
         self._intake = Intake(info, channels, model.rate, self._runner.block)
         _check_rate(model, info)
-        self._scale_check = ScaleCheck(
-            info.name, model.rate, statistics.typical_step_uv, statistics.step_counts_repeats
-        )
+        self._scale_check = ScaleCheck(info.name, model.rate, statistics.typical_step_uv)
         self._judge = Judge(
             channels,
             model.rate,

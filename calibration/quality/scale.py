@@ -17,7 +17,7 @@ _ROUNDING = 1e-9  # of calibration's steps; resampling leaves that much of a con
 _RELATED = 0.2  # a correlation that electrodes on one head exceed, and open inputs do not
 
 
-def typical_step(samples: Array, counts_repeats: bool = False) -> float:
+def typical_step(samples: Array) -> float:
     """The usual change from one sample to the next in (n_times, n_channels), in microvolts.
 
     It is a measure of scale that offsets and transients leave alone. Repeated values say nothing
@@ -28,7 +28,7 @@ def typical_step(samples: Array, counts_repeats: bool = False) -> float:
         return 0.0
     changes.sort()  # quicker than NumPy's median
     n_changes = changes.shape[1]
-    n_skipped = 0 if counts_repeats else np.count_nonzero(changes == 0, axis=1)
+    n_skipped = np.count_nonzero(changes == 0, axis=1)
     middles = np.minimum((n_skipped + n_changes) // 2, n_changes - 1)
     steps = changes[np.arange(len(changes)), middles]
     return float(np.median(steps[steps > 0])) if steps.any() else 0.0
@@ -44,11 +44,8 @@ def _are_related(samples: Array) -> bool:
 class ScaleCheck:
     """Compares the first seconds with calibration, as a wrong unit would mislead in silence."""
 
-    def __init__(
-        self, name: str, rate: float, calibrated_step: float, counts_repeats: bool = False
-    ) -> None:
+    def __init__(self, name: str, rate: float, calibrated_step: float) -> None:
         self._name = name
-        self._counts_repeats = counts_repeats
         self._calibrated = calibrated_step
         self._stretch = round(_SCALE_CHECK_S * rate)
         self._tries_left = _SCALE_TRIES if calibrated_step else 0
@@ -81,4 +78,4 @@ class ScaleCheck:
         log.warning("%s %s", message, STATE_UNIT)
 
     def _ratio(self, samples: Array) -> float:
-        return typical_step(samples, self._counts_repeats) / self._calibrated
+        return typical_step(samples) / self._calibrated

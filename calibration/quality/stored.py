@@ -18,7 +18,7 @@ def _known(slow: Array | None, broad: Array | None, fast: Array | None) -> dict[
 
 @dataclass(frozen=True, eq=False)
 class SignalStatistics(Fitted):
-    """The calibration signal's statistics. Built-in and early models lack them."""
+    """The calibration signal's statistics. A model that needs no calibration has none."""
 
     # µV², at 2–30 Hz. Channels are judged against it, and estimated from it.
     channel_covariance: Annotated[Array, Shape("n_channels", "n_channels")] | None = None
@@ -46,11 +46,6 @@ class SignalStatistics(Fitted):
     def typical_step_uv(self) -> float:
         """Zero if it is unknown."""
         return 0.0 if self.typical_step is None else float(self.typical_step[0])
-
-    @property
-    def step_counts_repeats(self) -> bool:
-        """Models of release 0.1, which have no spread, took repeated values for steps of zero."""
-        return self.channel_spread is None
 
 
 @dataclass(frozen=True)

@@ -158,7 +158,7 @@ def _forehead_caution(task: Task, people: Sequence[_Person]) -> str:
 def _channels(outcomes: Sequence[Outcome]) -> tuple[tuple[str, ...], EyeSites]:
     """The EEG and EOG channels that all the recordings have, less those marked bad."""
     infos = [outcome.recording.info for outcome in outcomes]
-    keys = [set(map(label_key, (*info.channels, *info.former_names))) for info in infos]
+    keys = [set(map(label_key, info.channels)) for info in infos]
     bad = {name for o in outcomes for name in o.recording.run.get("bad_channels", ())}
     used = [name for outcome in outcomes for name in outcome.model.channels]
     eog = infos[0].of_type("eog")

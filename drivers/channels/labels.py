@@ -15,7 +15,10 @@ log = logging.getLogger(__name__)
 _SITE = re.compile(r"(fp|af|f|fc|ft|c|t|tp|cp|p|po|o|i)(\d{1,2}|z)", re.IGNORECASE)
 _WRAPPING = re.compile(r"^EEG[ ._:-]+(?=[^\d ])|[ .]*- *(ref|le|avg)$", re.IGNORECASE)
 _PLACEHOLDER = re.compile(r"Ch\d+")
-_OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
+_SYNONYMS = {
+    **{"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"},  # the 10–20 system's
+    **{f"raw_{site}": site for site in ("tp9", "af7", "af8", "tp10")},  # Mind Monitor's headings
+}
 _TYPE_WORDS = {
     "nirs": r"f?nirs|S\d+_D\d+( (\d{3}|hb[or]))?$",
     "eog": r"[hvlr]?eog",
@@ -47,7 +50,7 @@ def normalised_label(label: str) -> str:
 def label_key(label: str) -> str:
     """Equal for all spellings of one electrode."""
     lower = normalised_label(label).lower()
-    return _OLD_NAMES.get(lower, lower)
+    return _SYNONYMS.get(lower, lower)
 
 
 def normalised_labels(labels: Sequence[str]) -> tuple[str, ...]:
@@ -98,8 +101,7 @@ def stated_factor(unit: str) -> float:
 
 def find_channels(needed: Sequence[str], info: StreamInfo, needer: str = "The model") -> list[int]:
     """The stream's column for each needed name."""
-    columns = {label_key(name): i for i, name in enumerate(info.former_names)}
-    columns |= {label_key(name): i for i, name in enumerate(info.channels)}
+    columns = {label_key(name): i for i, name in enumerate(info.channels)}
     columns |= {name: i for i, name in enumerate(info.channels)}  # the exact spelling wins
     missing = [name for name in needed if label_key(name) not in columns]
     if not missing:

@@ -111,8 +111,7 @@ def _columns(info: StreamInfo, montage: Montage, is_cap: bool) -> list[int]:
 
     `is_cap` says that the montage is a built-in one whose labels are an amplifier's sockets.
     """
-    found = {label_key(name): i for i, name in enumerate(info.former_names)}
-    found |= {label_key(name): i for i, name in enumerate(info.channels)}
+    found = {label_key(name): i for i, name in enumerate(info.channels)}
     missing = [label for label in montage.labels if label_key(label) not in found]
     n_sockets = sum(bool(_SOCKET.fullmatch(name)) for name in found)
     if montage.labels and not missing:

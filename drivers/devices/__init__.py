@@ -9,6 +9,7 @@ from pydantic import create_model
 from drivers import liblsl
 from drivers.channels.montages import with_montage
 from drivers.clock import Clock
+from drivers.errors import UserError, listed
 from drivers.peripherals.trigger_box import TriggerSettings
 from drivers.registry import Registry
 from drivers.source import Device, Source, SourceSettings
@@ -36,8 +37,10 @@ DEVICES: Registry[Device] = _Devices(
 
 @cache
 def _with_trigger_box(settings: type[SourceSettings]) -> type[SourceSettings]:
-    if not TriggerSettings.model_fields.keys().isdisjoint(settings.model_fields):
-        return settings  # another package's device, which uses one of the names itself
+    if taken := TriggerSettings.model_fields.keys() & settings.model_fields:
+        raise UserError(
+            f"{settings.__name__} must rename {listed(sorted(taken))}, a trigger box's."
+        )
     extended = create_model(settings.__name__, __base__=(TriggerSettings, settings))
     return cast(type[SourceSettings], extended)
 

@@ -234,7 +234,7 @@ class LslSource(Source):
                 at = self.timeline.marker_time(
                     received.stamp, received.arrival, self._offset_of(received), received.stream
                 )
-            events.append(Event(at, received.marker, former=received.former))
+            events.append(Event(at, received.marker))
         return events
 
     def _offset_of(self, received: ReceivedMarker) -> float:

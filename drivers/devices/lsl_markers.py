@@ -40,7 +40,6 @@ class ReceivedMarker(NamedTuple):
     offset: float  # LSL's correction from that clock to ours
     arrival: float  # on our clock
     marker: Marker
-    former: Marker | None  # as in `Event`
     stream: str  # the name of the stream that it came on
 
 
@@ -199,9 +198,7 @@ class MarkerListener:
                 log.warning('A marker from "%s" cannot be read: %s', stream.name, error)
                 continue
             for event in events:
-                received = ReceivedMarker(
-                    event.time, offset, arrival, event.marker, event.former, stream.name
-                )
+                received = ReceivedMarker(event.time, offset, arrival, event.marker, stream.name)
                 self._received.append((stream, received))
 
     def origins(self) -> str:
@@ -253,7 +250,7 @@ class MarkerListener:
             stream, received = self._received.popleft()
             if stream.uid not in self._chosen:
                 foreign = Marker(FOREIGN, f"{stream.name}@{stream.host}: {received.marker}")
-                taken.append(received._replace(marker=foreign, former=None))
+                taken.append(received._replace(marker=foreign))
                 continue
             self._choice.keep(stream)
             event = Event(received.stamp + received.offset, received.marker)

@@ -11,6 +11,7 @@ from drivers.disk.text import require_file
 from drivers.errors import UserError, listed
 from drivers.files import bids
 from drivers.files.recording import FileSettings, Recording, by_time
+from drivers.files.upgrades import upgraded
 from drivers.markers import LOSS_KINDS, Event
 from drivers.remedies import Option, Remedy
 
@@ -131,7 +132,7 @@ def read_recording(path: Path | str, settings: FileSettings | None = None) -> Re
     """
     path = _the_recording_at(Path(path))
     settings = settings or FileSettings()
-    recording: Recording = resolve_name(_reader_of(path))(path, settings)
+    recording = upgraded(resolve_name(_reader_of(path))(path, settings))
     if not recording.n_samples:
         raise UserError(f"{path} holds no samples.")
     if settings.rate_hz and abs(settings.rate_hz / recording.info.rate - 1) > 1e-3:

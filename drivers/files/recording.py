@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from drivers.markers import PRACTICE, Event, all_renamed, renamed, with_ends, without_wildcards
+from drivers.markers import PRACTICE, Event, renamed, with_ends
 from drivers.settings import setting
 from drivers.source import ScaledSettings
 from drivers.streams import NON_VOLTAGE_TYPES, Array, Chunk, StreamInfo
@@ -141,12 +141,9 @@ class Recording:
         return dict(sorted(Counter(str(event.marker) for event in self.events).items()))
 
     def renamed(self, marker_map: Mapping[str, str]) -> "Recording":
-        """`marker_map` adds to, and overrides, the one that the run was decoded with."""
-        stored = self.run.get("marker_map", {})
-        if str(self.run.get("version")).startswith("0.1."):
-            stored = without_wildcards(stored)
-        marker_map = {**stored, **marker_map}
-        events = list(all_renamed(self.events, marker_map))
+        """With renamed markers. The map adds to, and overrides, the run's own."""
+        marker_map = {**self.run.get("marker_map", {}), **marker_map}
+        events = [renamed(event, marker_map) for event in self.events]
         called_up = [new for old in self.aliases if (new := renamed(old, marker_map)) is not old]
         if not called_up:
             return replace(self, events=tuple(events))

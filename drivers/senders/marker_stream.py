@@ -58,8 +58,7 @@ class MarkerStream:
             self._column = self._marker_column(sample)
         value = sample[self._column]
         text = self._text(value)
-        former = Marker.parse(self._text(sample[0])) if self._column else None
-        event = Event(time - self._lag_s(sample), Marker.parse(text), former=former)
+        event = Event(time - self._lag_s(sample), Marker.parse(text))
         if self._rate > 0 and not isinstance(value, bytes):
             yield from self._of_claimed_line(event)
         elif text:

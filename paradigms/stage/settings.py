@@ -61,7 +61,7 @@ class ParadigmSettings(Settings):
 
     def participant_texts(self) -> Texts:
         """The catalogue that `locale` and `texts` choose."""
-        return load_texts(self._shared("locale"), self._shared("texts"))
+        return load_texts(self.locale, self.texts)
 
     def keeps_feedback_private(self) -> bool:
         """Whether a run with a model must publish nothing, as that would give a message away."""
@@ -70,12 +70,6 @@ class ParadigmSettings(Settings):
     def with_classes_of(self, model_classes: tuple[str, ...]) -> Self:
         """The settings as they hold in a run with a model of these classes, for its record."""
         return self
-
-    def _shared(self, name: str) -> Any:
-        """The default, if another package's paradigm uses the name for a setting of its own."""
-        shared = ParadigmSettings.model_fields[name]
-        is_shared = type(self).model_fields[name].title == shared.title
-        return getattr(self, name) if is_shared else shared.default
 
 
 class PracticeSettings(ParadigmSettings):

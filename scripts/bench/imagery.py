@@ -73,7 +73,7 @@ def scores(
     test: Run, others: Sequence[Run], n_trials: int, arguments: argparse.Namespace
 ) -> Iterator[tuple[str, float]]:
     if n_trials == 0:
-        info = replace(test.recording.info, channels=test.channels, types=(), former_names=())
+        info = replace(test.recording.info, channels=test.channels, types=())
         model = built_in_model(info, left_out=shipped.recognised([test]))
         yield "motor", accuracy(MOTOR.adjusted(model, {"learn": arguments.learn}), test)
         return

@@ -1,6 +1,6 @@
 import pytest
 
-from drivers.markers import END, Event, Marker, all_renamed, renamed, with_ends
+from drivers.markers import END, Event, Marker, renamed, with_ends
 from drivers.settings import parse_pairs
 
 
@@ -25,23 +25,18 @@ def event(text, time=0.0, duration=0.0):
         (["*=cue/*"], "gap/100", "gap/100"),
         (["*=cue/*"], "void/time", "void/time"),
         (["a*a=end"], "a", "a"),
-        (["target/*=target/X"], "target/A", "target/A"),
+        (["target/*=target/X"], "target/A", "target/X"),
         (["target/*=target/X"], "target/*", "target/X"),
-        (["flash/A *=flash/A X"], "flash/A B", "flash/A B"),
+        ([r"flash/A \*=flash/A X"], "flash/A B", "flash/A B"),
         (["target/*=cue/*"], "target/A", "cue/A"),
-        (["*=end"], "cue/left", "cue/left"),
+        (["*=end"], "cue/left", "end"),
         (["**=go"], "mk1", "go"),
         (["shift *=target/="], "shift *", "target/="),
-        ([r"T\*=end", "T*=go"], "T*", "go"),
+        ([r"T\*=end", "T*=go"], "T*", "end"),
     ],
 )
 def test_wildcards(rules, old, new):
     assert str(renamed(event(old), parse_pairs(rules, "--map")).marker) == new
-
-
-def test_a_rule_for_a_marker_with_a_star_keeps_its_meaning_in_a_file():
-    events = all_renamed([event("target/A"), event("target/*")], {"target/*": "target/X"})
-    assert [str(event.marker) for event in events] == ["target/A", "target/X"]
 
 
 @pytest.mark.parametrize(("duration", "rate", "end"), [(0.002, 500, 3), (0.1, 10, 3), (2, 500, 2)])

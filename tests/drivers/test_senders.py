@@ -17,7 +17,7 @@ from drivers.devices.lsl_markers import MarkerListener
 from drivers.errors import UserError
 from drivers.files.reading import read_recording
 from drivers.files.recording import FileSettings
-from drivers.markers import FOREIGN, as_known_to, renamed
+from drivers.markers import FOREIGN
 
 RATE = 100
 N = 100
@@ -207,12 +207,11 @@ def test_a_trigger_line_stays_one_through_a_stall(tmp_path):
     assert recorded(tmp_path, amplifier(), line).marker_counts() == {"1": 2, "2": 1}
 
 
-def test_a_map_for_the_column_that_was_once_read_still_works(tmp_path):
+def test_a_column_of_times_gives_no_markers(tmp_path):
     channels = labelled("time code")
     sender = Sender("cues", "Markers", 0, "int32", [[7, 1]], [0.5], channels)
     (event,) = recorded(tmp_path, amplifier(), sender).events
-    assert str(event.marker) == "1" and str(renamed(event, {"7": "end"}).marker) == "end"
-    assert str(as_known_to({"7": "end"}, event).marker) == "7"
+    assert str(event.marker) == "1"
 
 
 def test_a_stream_of_an_xdf_file_is_chosen_by_type(tmp_path):

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-from drivers.markers import renamed
 from drivers.triggers import ALL_BITS, BIOSEMI_INPUTS, TriggerDecoder
 
 
@@ -33,11 +32,10 @@ def test_triggers_are_found_however_the_channel_is_cut(levels, expected, block):
     assert found == {time: f"trigger/{code}" for time, code in expected.items()}
 
 
-def test_a_map_may_name_a_code_with_or_without_its_idle_inputs(caplog):
+def test_idle_inputs_are_left_out_of_a_code_with_a_notice(caplog):
     (event,) = decoded([0x10FF00, 0x11FF00, 0x10FF01], BIOSEMI_INPUTS)
     assert "trigger/65281 is read as trigger/1" in caplog.text
-    for name in ("trigger/1", "trigger/65281"):
-        assert str(renamed(event, {name: "cue/left"}).marker) == "cue/left"
+    assert str(event.marker) == "trigger/1"
 
 
 def test_a_signal_under_a_trigger_channels_name_floods_nothing(caplog):

@@ -24,7 +24,6 @@ from bci_app.live.loop.marker_watch import MarkerWatch
 from bci_app.live.loop.queues import drain
 from bci_app.live.loop.recorder import Recorder
 from bci_app.live.loop.recording_place import RecordingPlace
-from bci_app.live.loop.renaming import LiveRenaming
 from bci_app.live.loop.signal_log import SignalLog
 from bci_app.live.loop.stages import Stages
 from bci_app.live.loop.standstill import Standstill
@@ -39,7 +38,7 @@ from drivers.acquisition import Acquisition
 from drivers.clock import Clock, VirtualClock
 from drivers.errors import UserError
 from drivers.files.xdf import chunks as xdf
-from drivers.markers import FOREIGN, LOSS_KINDS, PAUSE, RESUME, Event, Marker
+from drivers.markers import FOREIGN, LOSS_KINDS, PAUSE, RESUME, Event, Marker, renamed
 from drivers.source import Source
 from drivers.timeline import TIME_IN_DOUBT
 from paradigms.stage.shapes import Scene
@@ -74,7 +73,7 @@ class Loop:
         scripted: bool,
     ) -> None:
         self.clock = clock
-        self._renaming = LiveRenaming(marker_map)
+        self._marker_map = marker_map
         self._scripted = scripted
 
         self.acquisitions = [
@@ -282,7 +281,7 @@ class Loop:
         with self._marker_lock:
             self._record_row(xdf.MARKERS, event.time, str(event.marker))
             if self._decoder:
-                for_decoder = event if self._scripted else self._renaming.renamed(event)
+                for_decoder = event if self._scripted else renamed(event, self._marker_map)
                 self._decoder.add_marker(for_decoder)
             if self._electrodes:
                 self._electrodes.add_marker(event)
@@ -312,18 +311,18 @@ class Loop:
         if event.marker.kind == FOREIGN:
             self._record_row(xdf.FOREIGN_MARKERS, event.time, event.marker.value)
             return
-        event = self._renaming.receive(event)
+        mapped = renamed(event, self._marker_map)
         if self.marker_watch and event.marker.kind not in LOSS_KINDS:
-            self.marker_watch.note(self._renaming.renamed(event).marker)
+            self.marker_watch.note(mapped.marker)
         if event.marker.kind in LOSS_KINDS:
             self._on_lost_samples(source, event)
         elif self._scripted:
             self._record_row(xdf.SOURCE_MARKERS, event.time, str(event.marker))
             if not (self.claim_source_event and self.claim_source_event(event)):
-                self._source_events.append(self._renaming.renamed(event))
+                self._source_events.append(mapped)
         else:
-            if (marker := self._renaming.renamed(event).marker) in (PAUSE, RESUME):
-                self.is_paused_by_source = marker == PAUSE
+            if mapped.marker in (PAUSE, RESUME):
+                self.is_paused_by_source = mapped.marker == PAUSE
             self.mark(event)
 
     def _on_time_in_doubt(self, source: Source, event: Event) -> None:

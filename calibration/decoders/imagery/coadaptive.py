@@ -275,5 +275,6 @@ DECODER = SelfStartingDecoder(
     ("window", "trial"),
     "coadaptive",
     start=start,
+    band="fast",
     title="Motor imagery that learns as it runs",
 )

@@ -183,5 +183,6 @@ DECODER = Decoder(
     ("window", "trial"),
     "cursor",
     spatial_filters=_weighted_filters,
+    band="fast",
     title="Motor imagery with CSP",
 )

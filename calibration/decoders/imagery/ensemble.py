@@ -148,5 +148,6 @@ DECODER = Decoder(
     ("window", "trial"),
     "cursor",
     GateSettings,
+    band="fast",
     title="Motor imagery in nine bands",
 )

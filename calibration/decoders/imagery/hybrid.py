@@ -135,8 +135,6 @@ class _PendingTrial:
 class HybridRunner(Runner):
     """Gives the EEG's answer at once, and the trial's when the last NIRS window has closed."""
 
-    band = "fast"
-
     def __init__(self, model: Model) -> None:
         self._eeg = MotorRunner(model)
         self.block = self._eeg.block
@@ -239,5 +237,6 @@ DECODER = Decoder(
     HybridRunner,
     ("window", "eeg", *CHROMOPHORES, *PAIRS, "trial"),
     "hybrid",
+    band="fast",
     title="Motor imagery from EEG and NIRS",
 )

@@ -13,6 +13,7 @@ import numpy as np
 from calibration.decoder import Decoder
 from calibration.decoders.imagery.anatomy import LEFT_RIGHT
 from calibration.decoders.imagery.recentring import (
+    CALIBRATION_S,
     mean_over_runs,
     recentred_filters,
     references_of,
@@ -208,6 +209,7 @@ def fit(runs: Sequence[Run], settings: MotorSettings) -> Model:
         n_views=len(layout.views["mu"]),
         slope=likeliest_slope(out_of_fold, labels) / gain,
         centre=class_midpoint(trial_scores, labels),
+        reference_s=CALIBRATION_S,
         patterns=extreme_patterns(bands["mu"]),
         mirror_partners=layout.partners,
         example_labels=labels[-KEPT_TRIALS:],
@@ -268,5 +270,6 @@ DECODER = Decoder(
     "cursor",
     adjustable=Learning,
     for_testing=_without_tested,
+    band="fast",
     title="Motor imagery, recommended (Riemannian classifier)",
 )

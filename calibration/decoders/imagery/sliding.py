@@ -125,7 +125,6 @@ class WindowPower:
 class CuedRunner(Runner):
     """Keeps track of the running cue, which `_close` decides on and clears."""
 
-    band = "fast"
     _cue: Mark | None = None
 
     @property

@@ -77,7 +77,7 @@ class Preprocessing(Fitted):
     interval_s: Interval
     denoise: Denoising
     mains_hz: Annotated[float, Field(ge=16, le=400)]
-    features: Literal["both", "power"] = "both"
+    features: Literal["both", "power"]
 
     def check(self, model: Model) -> None:
         start_s, stop_s = self.interval_s
@@ -203,5 +203,6 @@ DECODER = Decoder(
     SparseLdaRunner,
     ("trial",),
     "prompted",
+    band="fast",
     title="Motor imagery on two channels",
 )

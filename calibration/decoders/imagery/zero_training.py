@@ -80,14 +80,10 @@ def _fitter(
     return library(people, settings)
 
 
-class _RunnerOfGate:
-    """Starts the runner that a model's gate needs."""
-
-    band = "fast"
-
-    def __call__(self, model: Model) -> Runner:
-        is_tangent = model.settings.get("gate") == "tangent"
-        return MotorRunner(model) if is_tangent else ZeroTrainingRunner(model)
+def _runner(model: Model) -> Runner:
+    """The runner that the model's gate needs."""
+    is_tangent = model.settings.get("gate") == "tangent"
+    return MotorRunner(model) if is_tangent else ZeroTrainingRunner(model)
 
 
 DECODER = Decoder(
@@ -95,9 +91,10 @@ DECODER = Decoder(
     ZeroTrainingSettings,
     TrialTask(),
     only_across_people,
-    _RunnerOfGate(),
+    _runner,
     ("window", "trial"),
     "cursor",
     pooling=Pooling(_condense, _fitter, ("trial",)),
+    band="fast",
     title="Motor imagery without calibration",
 )

@@ -6,7 +6,7 @@ from calibration.decoder import Decoder
 from calibration.decoders.movement.fitting import fit
 from calibration.decoders.movement.parts import FitScorers, ScorerType
 from calibration.decoders.movement.runner import MovementRunner
-from calibration.decoders.movement.windows import MovementSettings
+from calibration.decoders.movement.windows import BAND, MovementSettings
 from calibration.scoring.movements import MovementTask
 
 
@@ -26,5 +26,6 @@ def movement_decoder(
         runner=partial(MovementRunner, scorer_type=scorer_type),
         kinds=("window", "detection"),
         paradigm="readiness",
+        band=BAND,
         title=title,
     )

@@ -54,7 +54,7 @@ class Detector(Fitted):
     refractory_s: Annotated[float, Field(ge=0)]
     threshold: float
     # The average window before calibration's movements, in µV. Only reports use it.
-    mean_movement: Annotated[Array, Shape("n_times", "n_channels")] | None = None
+    mean_movement: Annotated[Array, Shape("n_times", "n_channels")]
 
     def grid(self, rate: float) -> WindowGrid:
         return WindowGrid.of(rate, self.window_s, self.step_s)

@@ -57,8 +57,7 @@ class ReadinessScorer(WindowScorer):
     # The two LDAs: each has its weights, and then its intercept.
     slow: Annotated[Array, Shape("n_slow_terms")]
     power: Annotated[Array, Shape("n_power_terms")]
-    # Their lengths in samples, oldest first. Without them, all are equally long.
-    bins: Annotated[Array, Shape(N_BINS)] | None = None
+    bins: Annotated[Array, Shape(N_BINS)]  # their lengths in samples, oldest first
 
     def scores(self, windows: Array) -> Array:
         return self.scores_of_each([self], windows)[:, 0]
@@ -67,8 +66,7 @@ class ReadinessScorer(WindowScorer):
     def scores_of_each(cls, scorers: Sequence[Self], windows: Array) -> Array:
         """The two log-odds add up, as the potential and the rhythms are nearly independent."""
         shared = scorers[0]  # they differ only in their LDAs
-        bins = np.full(N_BINS, windows.shape[1] // N_BINS) if shared.bins is None else shared.bins
-        slow = _slow_features(windows, shared.filters, bins)
+        slow = _slow_features(windows, shared.filters, shared.bins)
         power = _power_features(windows, shared.power_filters, shared.fourier, shared.bands)
         return np.column_stack(
             [_log_odds(slow, one.slow) + _log_odds(power, one.power) for one in scorers]
@@ -81,9 +79,7 @@ class ReadinessScorer(WindowScorer):
         require(len(self.slow) == n_slow_features + 1, '"slow" does not fit its filters')
         require(len(self.power) == n_power_features + 1, '"power" does not fit its filters')
         require(0 < len(self.fourier) <= n_times, '"fourier" does not fit its window')
-        if self.bins is not None:
-            fits = self.bins.min() >= 1 and self.bins.sum() <= n_times
-            require(fits, '"bins" does not fit its window')
+        require(self.bins.min() >= 1 and self.bins.sum() <= n_times, '"bins" do not fit its window')
 
 
 def fit_scorers(

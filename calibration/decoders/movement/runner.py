@@ -8,7 +8,7 @@ import numpy as np
 from calibration.decoder import Answer, Runner
 from calibration.decoders.movement.amplitude import correction, tell_of_correction
 from calibration.decoders.movement.parts import Detector, ScorerType
-from calibration.decoders.movement.windows import BAND, SPOILING_S
+from calibration.decoders.movement.windows import SPOILING_S
 from calibration.dsp.drift import DriftRemover
 from calibration.dsp.filters import BlockFilter
 from calibration.model import Model
@@ -18,8 +18,6 @@ from drivers.streams import Array
 
 
 class MovementRunner(Runner):
-    band = BAND
-
     def __init__(self, model: Model, scorer_type: ScorerType) -> None:
         n_channels = len(model.channels)
         self._classes = model.classes

@@ -34,7 +34,7 @@ class SeparationSettings(template.TemplateSettings):
 
 def is_frozen(model: Model) -> bool:
     """Whether the unmixing was fitted at calibration, which leaves a `TemplateScorer`."""
-    return template.TemplateScorer.is_in(model)
+    return model.settings.get("unmixing") == "frozen"
 
 
 def template_of(examples: MovementExamples, settings: SeparationSettings) -> Array:

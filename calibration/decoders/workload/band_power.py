@@ -58,14 +58,14 @@ class LogBandPower(FeatureExtractor):
 class Regression(WindowClassifier):
     weights: Annotated[Array, Shape("n_features", "n_scores")]
     centre: Annotated[Array, Shape("n_features")]
-    # Of three or more states. Without them, one that lies between two others could never win.
-    intercepts: Annotated[Array, Shape("n_scores")] | None = None
+    # Zero for two states. Of more, one that lies between two others could never win without them.
+    intercepts: Annotated[Array, Shape("n_scores")]
 
     def scores(self, features: Array) -> Array:
         return (features - self.centre) @ self.weights
 
     def with_intercepts(self, scores: Array) -> Array:
-        return scores if self.intercepts is None else scores + self.intercepts
+        return scores + self.intercepts
 
     def accepts(self, n_features: int) -> bool:
         return n_features == len(self.centre)
@@ -111,7 +111,7 @@ def fit(examples: StateExamples, settings: WorkloadSettings) -> Regression:
     if is_topographic:
         # The subtraction is a symmetric projection, so the weights can do it for the runner.
         weights = _less_band_means(weights)
-    return Regression(weights.T, centre, regression.intercept_ if has_intercepts else None)
+    return Regression(weights.T, centre, regression.intercept_)
 
 
 METHOD = StateMethod(prepare, fit, LogBandPower, Regression)

@@ -25,8 +25,7 @@ _MAX_SHARE = 0.8  # so that a state that lasts the whole run is never taken for 
 @dataclass(frozen=True, eq=False)
 class Offset(Fitted):
     # How much of a run's mean score is expected to be its offset, and not its state.
-    offset_share: Annotated[float, Field(ge=0, le=1)] = 0.0
-    needs_baseline: bool = False  # unless the setting of that name says otherwise
+    offset_share: Annotated[float, Field(ge=0, le=1)]
     # What the classifier adds to three or more states' scores after the zero. Only scoring uses it.
     added_to_zero: Annotated[Array, Shape("n_classes")] | None = None
 
@@ -34,7 +33,7 @@ class Offset(Fitted):
 def fit_offset(examples: StateExamples, classifier: WindowClassifier) -> Offset:
     n_classes = len(examples.classes)
     added = classifier.with_intercepts(np.zeros(n_classes)) if n_classes > 2 else None
-    return Offset(_offset_share(examples, classifier), needs_baseline=True, added_to_zero=added)
+    return Offset(_offset_share(examples, classifier), added)
 
 
 def _offset_share(examples: StateExamples, classifier: WindowClassifier) -> float:
@@ -61,9 +60,7 @@ class RunOffset:
     A level may be named once it `is_known`.
     """
 
-    def __init__(
-        self, classes: tuple[str, ...], offset_share: float, needs_baseline: bool = False
-    ) -> None:
+    def __init__(self, classes: tuple[str, ...], offset_share: float, needs_baseline: bool) -> None:
         self.value: Array | float = 0.0
         self.is_known = not needs_baseline
         self.was_offered_baseline = False

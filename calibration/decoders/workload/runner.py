@@ -30,10 +30,8 @@ _FIRST_SHARE_OF_WINDOW = 1 / 3  # is enough to begin deciding
 
 
 def _run_offset(model: Model) -> RunOffset:
-    offset = Offset.of(model)
     wanted = validated(LevelSettings, {"needs_baseline": model.settings.get("needs_baseline")})
-    waits = offset.needs_baseline if wanted.needs_baseline is None else wanted.needs_baseline
-    return RunOffset(model.classes, offset.offset_share, waits)
+    return RunOffset(model.classes, Offset.of(model).offset_share, wanted.needs_baseline)
 
 
 class StateRunner(Runner):

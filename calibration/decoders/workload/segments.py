@@ -23,8 +23,8 @@ _GAMMA_SAFE_RATE_HZ = 125.0
 
 
 class LevelSettings(Settings):
-    needs_baseline: bool | None = setting(
-        None,
+    needs_baseline: bool = setting(
+        True,
         "Wait for a baseline",
         "No level is given until the run has had an easy and a hard block. Without that, many "
         "people get one level throughout.",

@@ -21,7 +21,7 @@ _MENTAL_TASKS = (
     "AFz F7 F3 Fz F4 F8 FC3 FCz FC4 T3 C3 Cz C4 T4 CP3 CPz CP4 "
     "P7 P5 P3 P1 Pz P2 P4 P6 P8 PO3 PO4 O1 O2"
 )
-_DATA_SETS = (
+DATA_SETS = (
     GrazDataSet("001-2014", 250, "left.*,right.*,.*,tongue", f"{_SITES_2A} {_EOG}".split(), 2.0),
     GrazDataSet("002-2014", 512, _HAND_AND_FEET, [""] * 15, 3.0),
     GrazDataSet("004-2014", 250, "left.hand,right.hand", f"C3 Cz C4 {_EOG}".split(), 3.0),
@@ -34,7 +34,7 @@ def graz_data_set(
     n_channels: int, rate: float | None, classes: Sequence[str]
 ) -> GrazDataSet | None:
     """The data set whose runs have this many channels, this rate and these classes."""
-    for data_set in _DATA_SETS:
+    for data_set in DATA_SETS:
         has_shape = (len(data_set.channels), data_set.rate) == (n_channels, rate)
         if has_shape and re.fullmatch(data_set.classes, ",".join(classes), re.IGNORECASE):
             return data_set

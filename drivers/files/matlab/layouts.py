@@ -125,7 +125,7 @@ class MatlabRun:
         """The data set that this run is of, if it is one of Graz's, which name no channels."""
         if not self.name.endswith(".X") or self.find(*_CHANNELS) is not None:
             return None
-        return graz_data_set(self.n_columns, self.rate(), self._class_names())
+        return graz_data_set(self.n_columns, self.rate(), self.class_names())
 
     def cue_s(self) -> float:
         """How long after a trial's marker its cue comes, if known. A user's shift replaces it."""
@@ -151,33 +151,33 @@ class MatlabRun:
                 return np.array([_COMPETITION_MICROVOLTS])
         return np.ones(1)
 
-    def events(self, rate: float) -> list[Event]:
-        """In seconds from this run's first sample."""
+    def events(self, rate: float, names: list[str]) -> list[Event]:
+        """The markers, in seconds from this run's first sample. `names` replace their codes."""
         if self.settings.mat_markers:
             value = self.named("mat_markers", ())
             given = numbers(value)
             if given is None and is_array(value) and value.shape[1:] in ((2,), (3,)):
                 rows = np.asarray(value, float)
-                return self._table_events((rows[:, 0] - 1) / rate, rows[:, -1])
+                return self._table_events((rows[:, 0] - 1) / rate, rows[:, -1], names)
             if given is None:
                 raise UserError(
                     f"{self.settings.mat_markers} in {self.path} is neither a vector nor a table "
                     "with a row for each marker: first its sample number, and last its code."
                 )
             if len(given) == self.n_samples:
-                return self._line_events(given, rate)
-            return self._table_events((given - 1) / rate, self.named("mat_labels", ()))
+                return self._line_events(given, rate, names)
+            return self._table_events((given - 1) / rate, self.named("mat_labels", ()), names)
         for name in _TRIGGER_LINES:
             line = numbers(self.find(name))
             if line is not None and len(line) == self.n_samples:
-                return self._line_events(line, rate)
+                return self._line_events(line, rate, names)
         for name, label_names in _MARKER_TABLES:
             positions = numbers(self.find(name))
             labels = self.named("mat_labels", label_names)
             if positions is None or (labels is None and name in ("t", "trial")):
                 continue
             times = positions / 1000 if name == "mrk.time" else positions / rate
-            events = self._table_events(times - 1 / rate + self.cue_s(), labels)
+            events = self._table_events(times - 1 / rate + self.cue_s(), labels, names)
             return self._with_true_classes(events) if name == "EVENT.POS" else events
         return []
 
@@ -195,26 +195,25 @@ class MatlabRun:
             for position, code in zip(positions, texts(codes), strict=True)
         ]
 
-    def _line_events(self, line: Array, rate: float) -> list[Event]:
+    def _line_events(self, line: Array, rate: float, names: list[str]) -> list[Event]:
         """A code for each sample. Where the file names the codes, the markers have those names."""
         times = np.arange(-1, len(line)) / rate
         events = TriggerDecoder("trig").feed(np.append(0, line), times)
-        names = {str(code): name for code, name in enumerate(self._class_names(), 1)}
+        named = {str(code): name for code, name in enumerate(names, 1)}
         return [
-            Event(event.time, Marker.parse(names[event.marker.value]), former=event.marker)
-            if event.marker.value in names
+            Event(event.time, Marker.parse(named[event.marker.value]))
+            if event.marker.value in named
             else event
             for event in events
         ]
 
-    def _class_names(self) -> list[str]:
+    def class_names(self) -> list[str]:
         value = self.find(*_CLASS_NAMES)
         return [] if is_array(value) else texts(value)
 
-    def _table_events(self, times: Array, labels: Any) -> list[Event]:
+    def _table_events(self, times: Array, labels: Any, names: list[str]) -> list[Event]:
         if not len(times):
             return []
-        names = self._class_names()
         if is_array(labels) and len(times) in labels.shape and labels.ndim == 2:
             # BBCI's rows of zeros and ones, one for each class.
             member = np.asarray(labels)
@@ -234,7 +233,7 @@ class MatlabRun:
         order = ["-1", "1"] if "-1" in codes else [str(i + 1) for i in range(len(names))]
         named = dict(zip(order, names, strict=False)) | {"nan": "unlabelled"}
         return [
-            Event(float(time), Marker.parse(named.get(code, code)), former=Marker(code))
+            Event(float(time), Marker.parse(named.get(code, code)))
             for time, code in zip(times, codes, strict=True)
             if np.isfinite(time)
         ]

@@ -1,7 +1,7 @@
 """A recording in a MATLAB file. Several runs are joined, with a gap between them."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -53,13 +53,18 @@ def read_matlab(path: Path, settings: FileSettings) -> Recording:
                 yield Chunk(samples, times)
 
     starts = np.cumsum([0, *(run.n_samples for run in runs)]).tolist()
-    events = [
-        replace(event, time=event.time + start / info.rate)
-        for run, start in zip(runs, starts, strict=False)
-        for event in _events(run, info)
-    ]
+
+    def joined(events_of: Callable[[MatlabRun], list[Event]]) -> list[Event]:
+        return [
+            replace(event, time=event.time + start / info.rate)
+            for run, start in zip(runs, starts, strict=False)
+            for event in events_of(run)
+        ]
+
+    events = joined(lambda run: _events(run, info))
+    codes = joined(lambda run: run.events(info.rate, names=[]) if run.class_names() else [])
     _tell_of_markers(first, events)
-    recording = Recording(info, starts[-1], 0.0, by_time(events), chunks)
+    recording = Recording(info, starts[-1], 0.0, by_time(events), chunks, aliases=by_time(codes))
     return with_pauses(recording, [Pause(start) for start in starts[1:-1]])
 
 
@@ -118,8 +123,6 @@ def _described(run: MatlabRun) -> tuple[StreamInfo, Array]:
         for column in _trigger_columns(run, info):
             roles[column] = Role("misc", "the values are a few codes", is_trigger=True)
         info = with_roles(info, roles)
-    if graz:
-        info = replace(info, former_names=tuple(f"Ch{i + 1}" for i in range(run.n_columns)))
     is_voltage = np.array(info.types) != "misc"
     counts = np.ones(1) if run.settings.unit else run.resolution()
     return info, np.where(is_voltage, counts * factors, 1.0)
@@ -156,7 +159,7 @@ def _trigger_columns(run: MatlabRun, info: StreamInfo) -> list[int]:
 
 
 def _events(run: MatlabRun, info: StreamInfo) -> list[Event]:
-    events = run.events(info.rate) + run.stimulus_numbers(info.rate)
+    events = run.events(info.rate, run.class_names()) + run.stimulus_numbers(info.rate)
     warn_of_markers_outside(run.path, events, run.n_samples / info.rate, info.rate)
     decoders = {column: TriggerDecoder(info.channels[column]) for column in info.trigger_columns}
     for start, values in _pieces(run, info) if decoders else ():

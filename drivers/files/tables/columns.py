@@ -27,7 +27,6 @@ class ColumnLayout:
 
     # Each signal's label, unit and type, by column.
     signals: dict[int, tuple[str, str, str]] = field(default_factory=dict)
-    former_names: dict[int, str] = field(default_factory=dict)  # of signals, in earlier releases
     markers: list[int] = field(default_factory=list)  # each change is a marker
     words: list[int] = field(default_factory=list)  # the same, if they look like classes
     triggers: list[int] = field(default_factory=list)  # trigger inputs that are no signals

@@ -74,7 +74,6 @@ def _amend_for_mind_monitor(layout: ColumnLayout, names: list[str]) -> None:
     for column, (label, unit, _) in layout.signals.items():
         if label.lower().removeprefix("raw_") in _MUSE:
             layout.signals[column] = (label.rpartition("_")[2], unit, "eeg")
-            layout.former_names[column] = label
     if names[-1] == EVENTS_HEADING.lower():
         layout.events = len(names) - 1
         layout.drop(layout.events)
@@ -113,17 +112,13 @@ def _emotiv_testbench(table: TextTable, labels: list[str]) -> ColumnLayout:
     n_columns = len(table.example)
     if not len(labels) <= n_columns <= len(labels) + 1:  # a row may end in a comma
         raise UserError(f"{table.path} names {len(labels)} columns, but has {n_columns}.")
-    layout = ColumnLayout({i: (label, "uV", "") for i, label in enumerate(labels)})
-    layout.former_names = {i: f"Ch{i + 1}" for i in layout.signals}
-    return layout
+    return ColumnLayout({i: (label, "uV", "") for i, label in enumerate(labels)})
 
 
 def _converted_sd_card(table: TextTable) -> ColumnLayout:
-    """As OpenBCI's GUI converts it. The index stays a channel, so that the others keep the
-    numbers by which earlier releases' models know them."""
+    """As OpenBCI's GUI converts it. The index is the first channel, so electrode 1 is Ch2."""
     layout = _old_openbci(table)
     layout.signals = {0: ("", "", "misc"), **layout.signals}
-    layout.former_names = {i: f"Ch{i + 1}" for i in layout.signals}
     if len(table.example) == 9:
         layout.default_rate = CYTON_RATE
     return layout

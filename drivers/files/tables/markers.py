@@ -182,11 +182,7 @@ class PortColumn(TriggerColumn):
     """A column of markers with idle-high inputs. Its markers are bare codes, as other such are."""
 
     def events(self, end: float) -> list[Event]:
-        events = []
-        for event in super().events(end):
-            with_idle_inputs = Marker((event.former or event.marker).value)
-            events.append(Event(event.time, Marker(event.marker.value), former=with_idle_inputs))
-        return events
+        return [Event(event.time, Marker(event.marker.value)) for event in super().events(end)]
 
 
 class StimulationColumns(MarkerColumn):

@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 
@@ -162,9 +162,6 @@ def read_table(path: Path, settings: FileSettings) -> Recording:
     info, factors = describe_stream(
         path.name, rate, len(described), described, "float64", settings.unit, stretch
     )
-    if layout.former_names:
-        named = zip(layout.signals, info.channels, strict=True)
-        info = replace(info, former_names=tuple(layout.former_names.get(*pair) for pair in named))
     found = _first_pass(table, layout, info, times)
     slow_sensors = [
         i

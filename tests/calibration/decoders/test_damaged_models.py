@@ -89,9 +89,8 @@ def test_loading_names_the_file_and_the_missing_part(tmp_path):
 
 def test_an_array_that_another_package_misses_gets_a_plain_message():
     arrays = load_model(FOLDER / "csp.bci").arrays
-    with pytest.raises(UserError, match=r'damaged \(it lacks "means"') as error:
+    with pytest.raises(UserError, match=r'damaged \(it lacks "means"'):
         arrays["means"]
-    assert isinstance(error.value, KeyError)
 
 
 def with_cleaning(model):

@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -82,5 +80,4 @@ def test_a_model_finds_a_channel_that_was_renamed_or_is_no_longer_eeg():
     described = [("TP9", "", ""), ("EX1", "", "EXG")]
     info, factors = describe_stream("s", 250, 2, described, "float32", unit="mV")
     assert (info.types, factors) == (("eeg", "misc"), [1e3, 1e3])
-    info = replace(info, former_names=("RAW_TP9", "EX1"))
     assert find_channels(["EX1", "RAW_TP9"], info) == [1, 0]

@@ -153,10 +153,18 @@ def test_graz_files_get_their_eog_sites_and_cues(tmp_path, n_channels, more_clas
     variables = graz(n_channels, ["left hand", "right hand", *more_classes])
     recording = opened(tmp_path, variables)
     assert recording.info.types == ("eeg",) * (n_channels - 3) + ("eog",) * 3
-    assert find_channels(["C3", f"Ch{c3 + 1}"], recording.info) == [c3, c3]
+    assert find_channels(["C3"], recording.info) == [c3]
     assert markers(recording)[-1] == (9 + cue_s, "right hand")
     for shift_s in 0, 2:
         assert opened(tmp_path, variables, marker_shift_s=shift_s).events[-1].time == 9 + shift_s
+
+
+def test_a_map_may_name_a_class_by_its_code_or_its_name(tmp_path):
+    recording = opened(tmp_path, graz(6, ["left hand", "right hand"]))
+    assert "2" not in recording.marker_counts()
+    for names in (["2"], ["right hand"], ["2", "right hand"]):
+        events = recording.renamed(dict.fromkeys(names, "cue/right")).events
+        assert [event.time for event in events if event.marker.kind == "cue"] == [12]
 
 
 def test_other_classes_are_not_taken_for_grazs(tmp_path):

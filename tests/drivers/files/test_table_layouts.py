@@ -67,12 +67,12 @@ def mind_monitor(rate):
     return table(head, row)
 
 
-@pytest.mark.parametrize("content, old_name", [(EMOTIV, "EEG.T7"), (TESTBENCH, "Ch3")])
-def test_emotiv(tmp_path, caplog, content, old_name):
+@pytest.mark.parametrize("content", [EMOTIV, TESTBENCH])
+def test_emotiv(tmp_path, caplog, content):
     recording = read(tmp_path, content)
     assert (recording.info.rate, recording.info.of_type("eeg")) == (128, ("AF3", "T7"))
     assert markers(recording) == [(9, "trigger/7"), (50, "trigger/7")]
-    assert find_channels([old_name], recording.info) == find_channels(["T7"], recording.info)
+    assert find_channels(["EEG.T7"], recording.info) == find_channels(["T7"], recording.info)
     assert not caplog.text
 
 

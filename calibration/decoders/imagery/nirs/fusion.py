@@ -47,9 +47,9 @@ class FittedFusion(Fitted):
     unmixing: Annotated[Array, Shape("n_nirs_channels", "n_concentrations")]
     meta_weights: Annotated[Array, Shape("n_inputs", "n_scores")]  # on EEG, HbO and HbR scores
     meta_intercepts: Annotated[Array, Shape("n_scores")]
-    # The same for each of `PAIRS`. Early models lack them.
-    pair_weights: Annotated[Array, Shape(len(PAIRS), "n_inputs", "n_scores")] | None = None
-    pair_intercepts: Annotated[Array, Shape(len(PAIRS), "n_scores")] | None = None
+    # The same for each of `PAIRS`, or for none.
+    pair_weights: Annotated[Array, Shape("n_fusions", "n_inputs", "n_scores")]
+    pair_intercepts: Annotated[Array, Shape("n_fusions", "n_scores")]
 
     @classmethod
     def fit(cls, unmixing: Array, scores: Array, labels: Array, fusion: str) -> Self:
@@ -62,8 +62,7 @@ class FittedFusion(Fitted):
     def check(self, model: Model) -> None:
         n_inputs = len(_INPUTS) * len(self.meta_intercepts)
         require(len(self.meta_weights) == n_inputs, "its meta-classifier does not fit its inputs")
-        is_whole = (self.pair_weights is None) == (self.pair_intercepts is None)
-        require(is_whole, "a pair's meta-classifier is incomplete")
+        require(len(self.pair_weights) in (0, len(PAIRS)), "a pair's meta-classifier is missing")
 
 
 class Fusion:
@@ -93,8 +92,7 @@ class Fusion:
         # EEG that was withheld for artifacts counts as no evidence.
         eeg_scores = eeg.outputs if eeg else np.zeros_like(scores["hbo"])
         inputs = np.concatenate([eeg_scores, *scores.values()])
-        if self._fitted.pair_weights is not None:
-            by_pair = inputs @ self._fitted.pair_weights + self._fitted.pair_intercepts
-            scores |= dict(zip(PAIRS, by_pair, strict=True))
+        by_pair = inputs @ self._fitted.pair_weights + self._fitted.pair_intercepts
+        scores |= dict(zip(PAIRS, by_pair, strict=False))
         scores["trial"] = inputs @ self._fitted.meta_weights + self._fitted.meta_intercepts
         return scores

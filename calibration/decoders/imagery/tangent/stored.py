@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from calibration.decoders.imagery.anatomy import NO_PARTNER
-from calibration.decoders.imagery.recentring import CALIBRATION_S, recentred_filters, regularised
+from calibration.decoders.imagery.recentring import recentred_filters, regularised
 from calibration.decoders.imagery.sliding import Windowing
 from calibration.decoders.imagery.tangent.classifier import n_features
 from calibration.dsp.filters import Band
@@ -32,8 +32,8 @@ class FittedMotor(Windowing):
     n_views: Annotated[int, Field(ge=1, le=3)]
     slope: PositiveFloat
     centre: Annotated[Array, Shape("n_scores")]
+    reference_s: PositiveFloat  # the bands' means count as so much new signal
     patterns: Annotated[Array, Shape("n_channels", "n_patterns")] | None = None
-    reference_s: PositiveFloat = CALIBRATION_S  # the bands' means count as so much new signal
     mirror_partners: Annotated[Array, Shape("n_channels", integers=True)] | None = None
     example_labels: Annotated[Array, Shape("n_examples", integers=True)] | None = None
 

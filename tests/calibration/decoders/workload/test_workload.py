@@ -107,14 +107,14 @@ def test_a_level_that_lies_between_the_others_is_named():
 
 
 def test_a_state_that_lasts_is_not_taken_for_the_zero():
-    offset = RunOffset(("low", "high"), 0.8)
+    offset = RunOffset(("low", "high"), 0.8, needs_baseline=False)
     for second in range(3600):
         offset.learn(second, np.array([2.0]))
     assert 2 - offset.value == pytest.approx(0.4)
 
 
 def test_a_paused_baseline_block_does_not_count_and_the_zero_then_stays():
-    offset = RunOffset(("low", "high"), 0.8)
+    offset = RunOffset(("low", "high"), 0.8, needs_baseline=False)
     script = {
         0: "baseline/low",
         10: "end",

@@ -1,0 +1,40 @@
+"""Brings the marker maps that earlier releases stored to today's rules, as they are read."""
+
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+
+from drivers.files.recording import Recording
+from drivers.markers import single_spaced
+
+MAP_FORMAT = 2  # of a recording's map: every * is a wildcard, and \* a plain star
+_STAR_AS_SYMBOL = re.compile(r"\*|(target|flash)/(.* )?\*( .*)?")  # as on a speller's keyboard
+
+
+def with_plain_stars_escaped(
+    marker_map: Mapping[str, str], had_wildcards: bool, markers: Collection[str] = ()
+) -> dict[str, str]:
+    """An earlier release's map, in which each star that was no wildcard is escaped.
+
+    Release 0.1 had no wildcards. Release 0.2 took a star for plain in a rule that spelled out one
+    of the `markers`, and as a speller's symbol unless the new name had a star too.
+    """
+    upgraded_map = {}
+    for old, new in marker_map.items():
+        name = single_spaced(old)
+        is_symbol = _STAR_AS_SYMBOL.fullmatch(name) and "*" not in new
+        is_plain = not had_wildcards or is_symbol or name in markers
+        upgraded_map[old.replace("*", r"\*") if is_plain else old] = new
+    return upgraded_map
+
+
+def upgraded(recording: Recording) -> Recording:
+    """The recording, with the map that it was decoded with in today's format."""
+    run = recording.run
+    if not run.get("marker_map") or "marker_map_format" in run:
+        return recording
+    had_wildcards = not str(run.get("version")).startswith("0.1.")
+    markers = set(map(single_spaced, recording.marker_counts()))
+    marker_map = with_plain_stars_escaped(run["marker_map"], had_wildcards, markers)
+    current = {"marker_map": marker_map, "marker_map_format": MAP_FORMAT}
+    return replace(recording, run={**run, **current})
