@@ -66,6 +66,7 @@ class SelectionAttempt:
 class Presenter(ABC):
     """Shows a layout so that the signal tells which symbol the participant attends to."""
 
+    marker_kind: str  # of its stimuli
     table = "speller"  # of the catalogues, with its `calibrate_title` and what to do, `count`
     replay_view = ReplayView
     n_calibration_symbols = 20

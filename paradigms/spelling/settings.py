@@ -134,6 +134,9 @@ class SpellingSettings(PracticeSettings):
     def free(self) -> bool:
         return not self.text.strip()
 
+    def skips_calibration(self) -> bool:
+        return False
+
     def keeps_feedback_private(self) -> bool:
         return self.free and not self.publish_text
 

@@ -20,8 +20,8 @@ from paradigms.spelling.flicker.flickering import Flickerer, FlickerSettings
 from paradigms.spelling.flicker.keys import FlickerBoard
 from paradigms.spelling.flicker.placement import most_distinct, placed
 from paradigms.spelling.layout import MATRIX, Layout
-from paradigms.spelling.speller import Speller
-from paradigms.stage.paradigm import Demands, Demo, Gallery, Paradigm, Replay
+from paradigms.spelling.paradigm import speller_paradigm
+from paradigms.stage.paradigm import Demo, Gallery
 from paradigms.stage.script import Context
 from paradigms.stage.shapes import Scene
 
@@ -84,6 +84,7 @@ def placed_codes(layout: Layout, settings: CvepSettings) -> dict[str, Array]:
 
 
 class CodeFlickerer(Flickerer):
+    marker_kind = CODES
     n_calibration_symbols = 15  # about a minute of flicker
 
     def __init__(self, layout: Layout, settings: CvepSettings, context: Context) -> None:
@@ -116,27 +117,16 @@ def _picture() -> Scene:
     return heading("HELLO", "HE", current=2) + board.flickering(symbols, bits)
 
 
-_SPELLER = Speller(CodeFlickerer)
-
-PARADIGM = Paradigm(
+PARADIGM = speller_paradigm(
     "The participant writes fast by looking at keys that each flicker with their own code.",
     CvepSettings,
+    CodeFlickerer,
     decoder="cvep",
-    needs="selection",
-    calibration=_SPELLER.calibration,
-    feedback=_SPELLER.feedback,
-    tuning=FlickerSettings.tuning,
-    skips_calibration=lambda settings: not settings.calibrate,
     gallery=Gallery(
         title="c-VEP speller",
         family="flicker",
         main_settings=("text", "contrast", "textured", "n_practice"),
         picture=_picture,
-        duration_s=lambda settings, with_model: _SPELLER.duration_s(
-            settings, with_model or not settings.calibrate
-        ),
     ),
     demo=Demo(feedback={"text": "I WOULD LIKE SOME WATER", "language": "en", "corrections": True}),
-    replay=Replay(settings={"follow": True}, follows=CODES),
-    demands=Demands(flicker=lambda settings: True),
 )

@@ -63,6 +63,9 @@ class FlickerSettings(SpellingSettings):
         "A run without a model calibrates. With this turned off, it spells from the start.",
     )
 
+    def skips_calibration(self) -> bool:
+        return not self.calibrate
+
     def symbols(self) -> Layout:
         return Layout.of_buttons(self.buttons) if self.buttons else super().symbols()
 

@@ -22,8 +22,8 @@ from paradigms.spelling.flicker.flickering import Flickerer, FlickerSettings, fl
 from paradigms.spelling.flicker.keys import FlickerBoard
 from paradigms.spelling.flicker.placement import most_distinct, placed
 from paradigms.spelling.layout import Layout
-from paradigms.spelling.speller import Speller
-from paradigms.stage.paradigm import Demands, Demo, Gallery, Paradigm, Replay
+from paradigms.spelling.paradigm import speller_paradigm
+from paradigms.stage.paradigm import Demo, Gallery
 from paradigms.stage.script import Context
 from paradigms.stage.shapes import Scene
 
@@ -176,6 +176,8 @@ def _warn_of_harmonics(frequencies: Sequence[float]) -> None:
 
 
 class SinusoidFlickerer(Flickerer):
+    marker_kind = FREQUENCIES
+
     def __init__(self, layout: Layout, settings: SsvepSettings, context: Context) -> None:
         self._sinusoids = calibrated_sinusoids(layout, settings, context.calibrated_hz)
         refresh_hz = 1 / context.frame_s
@@ -226,30 +228,19 @@ def _picture() -> Scene:
     )
 
 
-_SPELLER = Speller(SinusoidFlickerer)
-
-PARADIGM = Paradigm(
+PARADIGM = speller_paradigm(
     "The participant looks at keys or large buttons that each flicker at their own frequency.",
     SsvepSettings,
+    SinusoidFlickerer,
     decoder="ssvep",
-    needs="selection",
-    calibration=_SPELLER.calibration,
-    feedback=_SPELLER.feedback,
-    tuning=FlickerSettings.tuning,
-    skips_calibration=lambda settings: not settings.calibrate,
     gallery=Gallery(
         title="SSVEP speller",
         family="flicker",
         main_settings=("text", "buttons", "contrast", "n_practice"),
         picture=_picture,
-        duration_s=lambda settings, with_model: _SPELLER.duration_s(
-            settings, with_model or not settings.calibrate
-        ),
     ),
     demo=Demo(
         calibration={"flicker_s": 3.0},
         feedback={"text": "I WOULD LIKE SOME WATER", "language": "en", "corrections": True},
     ),
-    replay=Replay(settings={"follow": True}, follows=FREQUENCIES),
-    demands=Demands(flicker=lambda settings: True),
 )

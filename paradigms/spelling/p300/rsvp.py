@@ -15,13 +15,13 @@ from drivers.streams import Array
 from paradigms.spelling.board import Board, heading
 from paradigms.spelling.following import ReplayView
 from paradigms.spelling.layout import Layout
-from paradigms.spelling.p300.flashing import USUAL_SHARE, Flash
-from paradigms.spelling.presenting import Presenter, SelectionAttempt
+from paradigms.spelling.p300.flashing import Flasher
+from paradigms.spelling.paradigm import speller_paradigm
+from paradigms.spelling.presenting import SelectionAttempt
 from paradigms.spelling.settings import FlashSettings
-from paradigms.spelling.speller import Speller
-from paradigms.stage.paradigm import Demands, Demo, Gallery, Paradigm, Replay
+from paradigms.stage.paradigm import Demo, Gallery
 from paradigms.stage.passages import balanced
-from paradigms.stage.script import Context, Passage, Script
+from paradigms.stage.script import Passage, Script
 from paradigms.stage.shapes import INK, PANEL, WARM, Box, Scene, Text, cross, fitted
 
 _ALPHABET = ("ABCDEFGHI", "JKLMNOPQR", "STUVWXYZ_")
@@ -128,20 +128,16 @@ class Schedule:
         return index
 
 
-class SerialPresenter(Presenter):
+class SerialPresenter(Flasher):
+    """Flashes one symbol at a time."""
+
+    _settings: RsvpSettings
     table = "rsvp"
     replay_view = _RsvpReplayView
 
-    def __init__(self, layout: Layout, settings: RsvpSettings, context: Context) -> None:
-        super().__init__(layout, settings, context)
-        self._flash = Flash(settings, context)
-        self._settings = settings
-
     @classmethod
-    def stimulation_s(cls, settings: RsvpSettings, decoded: bool) -> float:
-        n_symbols = len(settings.symbols().cells) if decoded else _N_CALIBRATED
-        longest_s = settings.repetitions * n_symbols * settings.interval_s
-        return longest_s * (USUAL_SHARE if decoded and settings.stopping != "fixed" else 1)
+    def n_groups(cls, settings: RsvpSettings, decoded: bool) -> int:
+        return len(settings.symbols().cells) if decoded else _N_CALIBRATED
 
     @classmethod
     def calibration_plan(
@@ -177,7 +173,7 @@ class SerialPresenter(Presenter):
             index = schedule.next()
             if index is None or selection.answer or selection.void:
                 return
-            onset = yield from self._flash.show((symbols[index],), selection, heading)
+            onset = yield from self._flash((symbols[index],), selection, heading)
             shown[onset] = index
             while selection.scores:
                 score = selection.scores.pop()
@@ -190,24 +186,16 @@ def _picture() -> Scene:
     return heading("HELLO", "HE", current=2) + _Centre(Layout.parse(_ALPHABET)).scene("L")
 
 
-_SPELLER = Speller(SerialPresenter)
-
-PARADIGM = Paradigm(
+PARADIGM = speller_paradigm(
     "The participant writes without moving the eyes, by watching for a letter in a stream.",
     RsvpSettings,
+    SerialPresenter,
     decoder="erp",
-    needs="selection",
-    calibration=_SPELLER.calibration,
-    feedback=_SPELLER.feedback,
-    tuning=RsvpSettings.tuning,
     gallery=Gallery(
         title="RSVP speller",
         family="evoked",
         main_settings=("text", "interval_s", "n_practice"),
         picture=_picture,
-        duration_s=_SPELLER.duration_s,
     ),
     demo=Demo(feedback={"text": "SOME WATER", "language": "en", "corrections": True}),
-    replay=Replay(settings={"follow": True}, follows="flash"),
-    demands=Demands(flicker=lambda settings: True),
 )
