@@ -33,11 +33,6 @@ def mean_lead(analytic: Array) -> Array:
     return np.concatenate(sums) / len(analytic)
 
 
-def phase_lag_index(analytic: Array) -> Array:
-    """(n_pairs,) from 0 to 1, from analytic (n_times, n_signals)."""
-    return np.abs(mean_lead(analytic))
-
-
 def band_leads(segment: Array, masks: Array) -> Array:
     """(n_bands, n_pairs): `mean_lead` in each of `band_masks`, from (n_times, n_signals).
 

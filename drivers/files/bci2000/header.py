@@ -3,11 +3,12 @@
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from urllib.parse import unquote
+from urllib.parse import unquote_to_bytes
 
 import numpy as np
 
 from drivers.channels.labels import microvolts_per
+from drivers.disk.text import decoded
 from drivers.streams import MAX_CHANNELS
 
 _MAX_HEADER_BYTES = 2**24
@@ -72,7 +73,8 @@ class Header:
 
 
 def _unescaped(word: str) -> str:
-    return "" if word in ("%", "%0", "%00") else unquote(word.replace("%%", "%25"), "latin-1")
+    is_empty = word in ("%", "%0", "%00")
+    return "" if is_empty else decoded(unquote_to_bytes(word.replace("%%", "%25")))
 
 
 def _quantity(word: str) -> tuple[float, str]:
@@ -95,7 +97,7 @@ def _dimension(words: list[str]) -> tuple[int, list[str]]:
 
 def read_header(path: Path) -> Header:
     with path.open("rb") as file:
-        first = dict(re.findall(r"(\w+)=\s*(\S+)", file.readline(1024).decode("latin-1")))
+        first = dict(re.findall(r"(\w+)=\s*(\S+)", decoded(file.readline(1024))))
         sizes = [first.get(name, "") for name in ("HeaderLen", "SourceCh")]
         sizes.append(first.get("StatevectorLen") or first.get("StateVectorLength", ""))
         if not all(size.isdecimal() for size in sizes):
@@ -112,7 +114,7 @@ def read_header(path: Path) -> Header:
     states = {}
     parameters = {}
     for line in lines:
-        words = [word.decode("latin-1") for word in line.partition(b" //")[0].split()]
+        words = [decoded(word) for word in line.partition(b" //")[0].split()]
         if len(words) > 2 and words[2].endswith("="):
             parameters[words[2][:-1]] = words[3:]
         elif len(words) == 5 and all(word.isdecimal() for word in words[1:]):

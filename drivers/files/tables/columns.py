@@ -7,7 +7,7 @@ from drivers.channels.labels import microvolts_per
 from drivers.channels.roles import NO_SITE, channel_roles
 from drivers.files.tables.text import NO_UNIT, TextTable, is_number
 
-_UNIT = re.compile(r"(.+?)\s*(?:[(\[](.+)[)\]]|_(uv|mv|ms|s))", re.IGNORECASE)
+_UNIT = re.compile(r"(.+?)\s*(?:[(\[\uff08](.+)[)\]\uff09]|_(uv|mv|ms|s))", re.IGNORECASE)
 _TIME = re.compile(r"t|time|times|time ?stamps?|lsl_timestamp|seconds|date ?time")
 _MARKER = re.compile(
     r"(markers?|triggers?|trig|events?|stim|stimulus|labels?|annotations?) ?(\d*|channel)"

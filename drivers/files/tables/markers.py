@@ -72,6 +72,7 @@ class MarkerColumn:
                 f"Line {line} of {self._table.path} is not UTF-8 or UTF-16 text. "
                 "Save the file as UTF-8."
             )
+        cell = cell.rstrip("\0")  # fixed-width exports pad with it
         if is_missing(cell) or cell.lower() == "nan":
             return ""
         return f"{to_float(cell):.15g}" if is_number(cell) else cell

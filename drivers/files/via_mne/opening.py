@@ -15,6 +15,7 @@ from typing import Any
 import mne
 import numpy as np
 
+from drivers.disk.text import decoded
 from drivers.errors import UserError
 from drivers.files.recording import CUT_SHORT
 from drivers.files.via_mne.brainvision import parts_of
@@ -151,13 +152,12 @@ def _open(path: Path) -> mne.io.BaseRaw:
 def open_edf(path: Path, **options: Any) -> mne.io.BaseRaw:
     if path.suffix.lower() == ".rec":  # EDF's older ending, which MNE refuses by name
         path = Path(shutil.copyfile(path, _scratch_folder() / f"{path.stem}.edf"))
-    try:
-        return mne.io.read_raw(path, **options)
-    except Exception as error:
-        # The standard wants UTF-8, but many clinical systems write a Windows code page.
-        if not isinstance(error.__cause__, UnicodeDecodeError):
-            raise
-        return mne.io.read_raw(path, encoding="latin1", **options)
+    # The standard wants UTF-8, but many clinical systems write a Windows code page. Latin-1 hands
+    # the annotations' bytes through unchanged.
+    raw = mne.io.read_raw(path, encoding="latin1", **options)
+    texts = set(raw.annotations.description)
+    raw.annotations.rename({text: decoded(text.encode("latin1")) for text in texts})
+    return raw
 
 
 def _open_ant(path: Path) -> mne.io.BaseRaw:

@@ -25,6 +25,8 @@ def read(tmp_path, content, **settings):
         "My study,,,\n\n" + CLEAN.replace("\n", "\r\n") + ",,,\r\n",
         CLEAN.replace("C3 (mV),EMG (uV),Marker", "C3,EMG,Marker\ns,mV,uV,"),
         CLEAN.rstrip(),
+        CLEAN.replace("(", "\uff08").replace(")", "\uff09"),
+        CLEAN.replace("cue/left", "cue/left\0"),
         CLEAN.replace("0.005,", "nan,"),
     ],
 )

@@ -12,7 +12,7 @@ from calibration.decoders.workload.feature_selection import inner_folds
 from calibration.decoders.workload.method import StateExamples
 from calibration.dsp import elimination
 from calibration.dsp.efficiency import global_efficiency, local_efficiency, strongest_edges
-from calibration.dsp.phase_lag import band_leads, band_masks, phase_lag_index
+from calibration.dsp.phase_lag import band_leads, band_masks, mean_lead
 
 RATE = 125
 
@@ -37,7 +37,7 @@ def test_phase_lag_index_agrees_with_mne_connectivity():
         )
     theirs = theirs.get_data("dense")[0, :, :, 0].T[np.triu_indices(4, 1)]
     analytic = tfr_array_morlet(data[None], RATE, [10.0], verbose="error")[0, :, 0].T
-    assert phase_lag_index(analytic) == pytest.approx(theirs, abs=1e-3)
+    assert np.abs(mean_lead(analytic)) == pytest.approx(theirs, abs=1e-3)
     # The decoders' way differs in its filter, and goes by short segments.
     masks = band_masks([(8, 12)], 2 * RATE, RATE)
     ours = np.abs(
