@@ -16,7 +16,7 @@ from bci_app.live.outputs.publishing import DecisionOutlet, rig_name
 from bci_app.live.outputs.triggers.connection import trigger_settings
 from bci_app.live.sources import clock_for, open_sources, provenance, source_schemas
 from calibration.decisions import Decision
-from calibration.decoders import settings_with_model
+from calibration.decoders import DECODERS, settings_with_model
 from calibration.decoders.built_in_models import for_stream
 from calibration.model import Model
 from drivers.disk.atomic import check_output
@@ -86,7 +86,10 @@ def decode(
         with real_time_tuning(), suppress(KeyboardInterrupt):
             loop.begin(bad_channels)
             log.info("Decoding to the LSL streams bci-output and bci-decisions. Ctrl-C stops.")
-            log.info("Begin with 10 s of rest: an imagery decoder takes its baseline from them.")
+            if "trial" in DECODERS[model.decoder].kinds:
+                log.info(
+                    "Begin with 10 s of rest: an imagery decoder takes its baseline from them."
+                )
             deadline = clock.now() + (limit_s or math.inf)
             while not loop.finished and clock.now() < deadline:
                 loop.wait(min(_WATCHDOG_INTERVAL_S, deadline - clock.now()))

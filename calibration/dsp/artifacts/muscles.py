@@ -13,6 +13,11 @@ from calibration.dsp.artifacts.contrast import follows_class, limited, loaded, s
 from drivers.streams import Array
 
 _BAND_HZ = (30.0, 45.0)  # between beta and the mains
+# A low-pass may have removed that band. Then the highest that it left serves, if above beta's peak.
+_BETA_HZ = (18.0, 24.0)
+_REMOVED = 0.003  # of the power in beta
+_LEFT = 0.1
+_NARROW_BAND_HZ = 8.0
 _TAPERED_SHARE = 0.2  # of an epoch
 _LEAST_RATIO = 1.2  # of the power in two classes
 _HIGHEST_PEAK = 2.0  # times an epoch's median; higher ones are lines, such as a flicker's
@@ -33,10 +38,26 @@ def fast_spectra(epochs: Iterable[Array], rate: float) -> Array:
             taper = tukey(len(steps), _TAPERED_SHARE)
             taper *= np.sqrt(2 / (rate * np.sum(taper**2)))
             hertz = np.fft.rfftfreq(len(steps), 1 / rate)
-            is_fast = (hertz >= _BAND_HZ[0]) & (hertz <= _BAND_HZ[1])
-            gain = 2 * np.sin(np.pi * hertz[is_fast] / rate)
-        spectra.append(np.fft.rfft(steps * taper[:, None], axis=0)[is_fast] / gain[:, None])
-    return np.array(spectra)
+            is_kept = (hertz >= _BETA_HZ[0]) & (hertz <= _BAND_HZ[1])
+            gain = 2 * np.sin(np.pi * hertz[is_kept] / rate)
+        spectra.append(np.fft.rfft(steps * taper[:, None], axis=0)[is_kept] / gain[:, None])
+    stacked = np.array(spectra)
+    power = np.median(np.abs(stacked) ** 2, axis=0).mean(axis=1)
+    return stacked[:, _muscle_band(hertz[is_kept], power)]
+
+
+def _muscle_band(hertz: Array, power: Array) -> Array:
+    """Which of these frequencies to use, by their usual power. All are (n_frequencies,)."""
+    is_usual = hertz >= _BAND_HZ[0]
+    is_beta = hertz <= _BETA_HZ[1]
+    if not (is_usual.any() and is_beta.any()):
+        return is_usual
+    beta = power[is_beta].mean()
+    if np.median(power[is_usual]) > _REMOVED * beta:
+        return is_usual
+    top = hertz[power >= _LEFT * beta].max()
+    is_left = ~is_beta & (hertz >= top - _NARROW_BAND_HZ) & (hertz <= top)
+    return is_left if is_left.any() else is_usual
 
 
 def muscle_contrast(spectra: Array, labels: Array, runs: Array) -> Array:

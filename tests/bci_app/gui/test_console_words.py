@@ -32,7 +32,7 @@ def sentences_in(path):
 
 
 # What these say reaches only the command line.
-COMMAND_LINE_ONLY = ("tcp_out.py", "physionet.py", "liblsl.py", "built_in_models.py")
+COMMAND_LINE_ONLY = ("remedies.py", "tcp_out.py", "physionet.py", "liblsl.py", "built_in_models.py")
 
 
 def test_the_lower_floors_name_the_command_line_only_in_remedies():

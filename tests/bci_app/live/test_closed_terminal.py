@@ -16,7 +16,8 @@ from tests.paths import ROOT
 needs_a_pty = pytest.mark.skipif(sys.platform == "win32", reason="there is no pseudo-terminal")
 
 _ON_TERMINAL = """
-import os, sys
+import os, signal, sys
+signal.signal(signal.SIGHUP, signal.SIG_DFL)  # the tests themselves may run under nohup
 os.login_tty(int(sys.argv.pop(1)))
 os.execv(sys.executable, [sys.executable, "-m", "bci_app", *sys.argv[1:]])
 """

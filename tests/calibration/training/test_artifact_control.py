@@ -1,5 +1,6 @@
 """A score that eyes or muscles explain is not fit for feedback, and an honest one is."""
 
+import mne
 import numpy as np
 import pytest
 
@@ -12,6 +13,7 @@ from calibration.dsp.artifacts.eyes import EyeSites
 from calibration.dsp.artifacts.scrambling import scrambled
 from calibration.scoring.verdicts import FIT
 from calibration.training.pipeline import Job, evaluate, train
+from drivers.files.recording import Recording
 from tests.calibration.training.added_artifacts import JobWith, eyes, muscles
 
 HANDS = {"T1": "cue/left", "T2": "cue/right"}
@@ -59,6 +61,22 @@ def test_motor_leaves_out_a_real_persons_tense_jaw(data):
     evaluation = evaluate(JobWith("motor", files, marker_map=HANDS, artifact=muscles(JAW)))
     assert evaluation.pooled.metrics["accuracy"] < 0.6
     assert set(evaluation.pooled.control.sites["muscles"]) <= {*JAW["left"], *JAW["right"]}
+
+
+def test_muscles_are_found_below_a_low_pass_at_30_hz(data):
+    sides = {"left": ["FC3", "C3", "CP3"], "right": ["FC4", "C4", "CP4"]}
+
+    class Filtered(JobWith):
+        def read(self, path, rng):
+            recording = super().read(path, rng)
+            samples, times = recording.load()
+            passed = mne.filter.filter_data(samples.T, 160, 1, 30, verbose="error").T
+            return Recording.from_arrays(recording.info, passed, recording.events, times)
+
+    files = sorted((data / "cohort/physionet-09").iterdir())
+    values = {"channels": sides["left"] + sides["right"]}
+    score = evaluate(Filtered("motor", files, values, HANDS, artifact=muscles(sides, 20))).pooled
+    assert not score.usable and "muscles" in score.verdict
 
 
 def test_real_eyes_that_follow_the_cue_accuse_nobody(data):
