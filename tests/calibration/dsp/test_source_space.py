@@ -111,5 +111,5 @@ def test_says_what_is_wrong(head_file, tmp_path):
         region_matrix(CAP, None, str(junk))
     with pytest.raises(UserError, match="cannot be read as an atlas"):
         region_matrix(CAP, None, str(head_file), str(junk))
-    with pytest.raises(UserError, match="Give a forward model too"):
+    with pytest.raises(UserError, match="Set forward too"):
         validated(FlightDecoderSettings, {"atlas": str(AAL)})
