@@ -2,13 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from calibration.decisions import Decision
 from calibration.model import Model
+from calibration.results import Score
 from calibration.run import Run
 from drivers.errors import UserError, listed
 from drivers.files.recording import Recording
@@ -25,41 +26,6 @@ class Outcome:
     decisions: Sequence[Decision]
     bad_channels: tuple[str, ...] = ()  # those that were not used for some or all of the time
     withheld_s: float | None = None  # how long a bad signal kept the model silent, if known
-
-
-@dataclass(frozen=True)
-class ArtifactControl:
-    """Whether eyes or muscles explain a score."""
-
-    sites: dict[str, tuple[str, ...]]  # where "eyes" or "muscles" follow the class, if they do
-    may_miss_eyes: bool  # the cap cannot tell them from the brain
-    # If it was tested: a metric, and its value in the parts replayed, with and without them.
-    measure: str | None = None
-    value: float | None = None
-    without: float | None = None
-    explained_by: tuple[str, ...] = ()  # keys of `sites`
-
-
-@dataclass(frozen=True)
-class Score:
-    """How well a decoder did."""
-
-    metrics: dict[str, Any]  # for JSON
-    headlines: tuple[str, ...]  # the keys of the metrics that are averaged over people
-    summary: str  # the metrics in one line
-    usable: bool  # good enough for feedback
-    verdict: str  # why, in words
-    details: tuple[str, ...] = ()  # further lines for `bci evaluate`
-    control: ArtifactControl | None = None  # validation adds it
-
-    def as_json(self) -> dict[str, Any]:
-        return {
-            **self.metrics,
-            "summary": self.summary,
-            "fit_for_feedback": self.usable,
-            "verdict": self.verdict,
-            **({"artifacts": asdict(self.control)} if self.control else {}),
-        }
 
 
 class Task(ABC):

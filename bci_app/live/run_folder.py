@@ -9,6 +9,7 @@ from typing import Any
 from bci_app.live.loop.loop import Loop
 from bci_app.live.loop.recording_place import RecordingPlace
 from bci_app.study import study_folder
+from bci_app.study.run_result import write_result
 from calibration.model import Model
 from drivers.disk.atomic import write_whole
 from drivers.errors import UserError
@@ -55,5 +56,5 @@ class RunFolder:
         """Writes result.json, and the run's wording as a file that the setting `texts` takes."""
         if not self.recording.is_file():
             raise UserError(f"{self.recording} was moved or removed as the run ended.")
-        study_folder.write_json(self.path / study_folder.RESULT, result)
+        write_result(self.path, result)
         write_whole(self.path / TEXTS_USED, texts)

@@ -3,7 +3,7 @@
 Both are slow, so the console runs them in a `Worker`, and the heavy imports happen there.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -80,11 +80,26 @@ def prepare(
     )
 
 
-def recorded_decisions(path: Path, recording: "Recording") -> list[Decision]:
-    """Those of one of our own runs, without their `outputs`."""
+def recorded_decisions(
+    path: Path, recording: "Recording", classes: Sequence[str] = ()
+) -> list[Decision]:
+    """The decisions of one of our own runs.
+
+    Format 1 kept no outputs. Given the model's `classes`, and if they are two, each is rebuilt
+    from the label and its evidence.
+    """
     from drivers.files.xdf.run import RunFile
 
-    return [_decision(*row) for _, row in RunFile(path, dict(recording.run)).rows(xdf.DECISIONS)]
+    run_file = RunFile(path, dict(recording.run))
+    recorded = {tuple(row[:-1]): row[-1] for _, row in run_file.rows(xdf.OUTPUTS)}
+    decisions = []
+    for _, (time, onset, kind, label, score) in run_file.rows(xdf.DECISIONS):
+        outputs = tuple(map(float, recorded.get((time, onset, kind), "").split()))
+        if not outputs and len(classes) == 2:
+            outputs = (float(score) if label == classes[1] else -float(score),)
+        onset_s = None if onset == "n/a" else float(onset)
+        decisions.append(Decision(float(time), onset_s, kind, label, float(score), outputs))
+    return decisions
 
 
 def _copy_signal(recording: "Recording", copy: Path, progress: Progress) -> tuple[int, float]:
@@ -103,12 +118,6 @@ def _copy_signal(recording: "Recording", copy: Path, progress: Progress) -> tupl
             last_time = float(chunk.times.max(initial=last_time))
             progress(n_written, recording.n_samples)
     return n_written, last_time
-
-
-def _decision(time: str, onset: str, kind: str, label: str, score: str) -> Decision:
-    """From a row of the decisions table."""
-    onset_s = None if onset == "n/a" else float(onset)
-    return Decision(float(time), onset_s, kind, label, float(score))
 
 
 def decide(

@@ -8,15 +8,15 @@ from pathlib import Path
 
 from bci_app.reports.page import Page, simulated_tag
 from bci_app.reports.patterns import has_patterns, write_patterns
-from bci_app.reports.scores import RATE_HEADER, Metrics, live_metrics, named_rates, write_metrics
+from bci_app.reports.scores import MEASURE_HEADER, measure_row, write_metrics
 from bci_app.reports.sections.networks import write_groups
 from bci_app.study import catalogue
 from bci_app.study.catalogue import RunEntry
+from bci_app.study.score_columns import SCORE_HEADER, score_cells
 from calibration.decoders import load_model
 from calibration.model import Model
 from drivers.errors import UserError
 
-_MEASURES = {"accuracy": "accuracy", "auc": "AUC", "hit_rate": "hit rate"}
 _FOLDER_KINDS = {"sub-": "Participant", "ses-": "Session"}
 
 
@@ -89,12 +89,7 @@ def _title(folder: Path, runs: list[RunEntry]) -> str:
 
 
 def _verdict(runs: list[RunEntry]) -> str:
-    above_chance = []
-    for run in runs:
-        metrics = live_metrics(run.result)
-        if "chance_bound" in metrics:
-            scores = [metrics[key] for key in _MEASURES if key in metrics]
-            above_chance += [score > metrics["chance_bound"] for score in scores]
+    above_chance = [run.measures[0].beats_chance for run in runs if run.measures]
     n_completed = sum(catalogue.is_complete(run.result.get("ending")) for run in runs)
     n_simulated = sum(map(_is_simulated, runs))
     counts = f"Runs: {len(runs)}, of which {n_completed} completed and {n_simulated} simulated."
@@ -108,26 +103,28 @@ def _verdict(runs: list[RunEntry]) -> str:
 
 def _write_runs(page: Page, runs: list[RunEntry]) -> None:
     rows = []
-    rate_rows = []
-    results = [live_metrics(run.result) for run in runs]
-    for run, metrics in zip(runs, results, strict=True):
+    measure_rows = []
+    for run in runs:
         name = f"{run.session}/{run.folder.name}{simulated_tag(_is_simulated(run))}"
         faults = [run.result.get(key, "") for key in ("n_late_frames", "n_lost_samples")]
-        rows.append((name, run.summary, *faults))
-        rate_rows += named_rates(name, metrics)
-    page.table(["Run", "Result", "Late frames", "Lost samples"], rows)
-    if rate_rows:
-        page.table(RATE_HEADER, rate_rows)
-    _write_course(page, runs, results)
+        remark = run.remark.removesuffix(" (simulated)").removesuffix(
+            "simulated"
+        )  # the name says so
+        rows.append((name, *score_cells(run.metrics), remark, *faults))
+        measure_rows += [measure_row(measure, name) for measure in run.measures]
+    page.table(["Run", *SCORE_HEADER, "Remarks", "Late frames", "Lost samples"], rows)
+    if measure_rows:
+        page.table(MEASURE_HEADER, measure_rows)
+    _write_course(page, runs)
 
 
-def _write_course(page: Page, runs: list[RunEntry], results: list[Metrics]) -> None:
-    """A line for each paradigm and measure, if any of them has two points."""
+def _write_course(page: Page, runs: list[RunEntry]) -> None:
+    """A line for each paradigm's foremost measure, if any of them has two points."""
     series = defaultdict(list)
-    for number, (run, metrics) in enumerate(zip(runs, results, strict=True), 1):
-        for key in sorted(_MEASURES.keys() & metrics.keys()):
-            label = f"{run.paradigm}: {_MEASURES[key]}{simulated_tag(_is_simulated(run))}"
-            series[label].append((number, metrics[key]))
+    for number, run in enumerate(runs, 1):
+        for measure in run.measures[:1]:
+            label = f"{run.paradigm}: {measure.name}{simulated_tag(_is_simulated(run))}"
+            series[label].append((number, measure.value))
     if all(len(points) < 2 for points in series.values()):
         return
     caption = "Results over time. The table above has each one's trials, interval and chance bound."

@@ -12,7 +12,7 @@ from bci_app.reports.overview import model_verdict, overview, write_person
 from bci_app.reports.page import Page, simulated_tag
 from bci_app.reports.patterns import has_patterns, patterns_png, write_patterns
 from bci_app.reports.reported import ReportedRecording
-from bci_app.reports.scores import plain, write_metrics
+from bci_app.reports.scores import write_metrics
 from bci_app.reports.sections import (
     accuracy,
     artifacts,
@@ -26,9 +26,10 @@ from bci_app.reports.sections import (
     troubles,
     writing,
 )
+from bci_app.reports.settings_table import write_settings_table
 from bci_app.reports.verdict import verdict_lines, warnings_of
 from bci_app.study import catalogue, study_folder
-from calibration.decoders import load_model
+from calibration.decoders import DECODERS, load_model
 from calibration.model import is_model_file
 from calibration.scoring.flashes import labelled_stimuli
 from drivers.disk.atomic import check_not_input, check_output, write_whole
@@ -165,8 +166,7 @@ def _model_page(path: Path) -> Page:
         with page.attempt("Scalp patterns"):
             write_patterns(page, model)
     with page.attempt("Settings"):
-        rows = [(key, plain(value)) for key, value in model.settings.items()]
-        page.table(["Setting", "Value"], rows)
+        write_settings_table(page, "Setting", model.settings, DECODERS[model.decoder].settings)
     return page
 
 

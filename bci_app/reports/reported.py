@@ -1,7 +1,8 @@
 """One recording as a report sees it. What is costly is worked out once, when a section asks."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,22 +11,23 @@ from bci_app.live.run_warnings import RunWarnings
 from bci_app.replay.cautions import training_overlap_caution
 from bci_app.replay.reviewing import recorded_decisions
 from bci_app.replay.run_settings import as_in_run
-from bci_app.reports.recorded_metrics import recorded_metrics
-from bci_app.reports.scores import live_metrics, live_verdict
-from bci_app.reports.trial_list import NOT_KNOWN, Trial, trials_of
+from bci_app.reports.live_score import live_score
 from bci_app.study import catalogue, free_text, study_folder
 from calibration.decoder import DecoderSettings
 from calibration.decoders import DECODERS, load_model
 from calibration.model import Model
 from calibration.online.playback import decisions_of, mapped_for
+from calibration.results import Score, Trial
 from calibration.run import Run
-from calibration.task import Outcome, Score
+from calibration.scoring.stored import measures_in
+from calibration.task import Outcome
 from calibration.training.pipeline import Job, evaluate
 from calibration.training.runs import common_channels, load_run
 from drivers.errors import UserError, listed
 from drivers.files.reading import read_recording
 from drivers.files.recording import FileSettings
 from drivers.flicker_markers import CODES, FREQUENCIES
+from drivers.markers import UNKNOWN
 from drivers.remedies import Option, Remedy
 from drivers.settings import settings_by_section
 from paradigms import PARADIGMS
@@ -34,19 +36,41 @@ _HIGHEST_RATE_HZ = 256.0  # no section of the run needs more
 _FLICKER_DECODERS = {CODES: "cvep", FREQUENCIES: "ssvep"}
 
 
+def _unlabelled_trials(outcome: Outcome) -> list[Trial]:
+    recording = outcome.recording
+    labels = {d.onset: d.label for d in outcome.decisions if d.kind in ("trial", "selection")}
+    onsets = [
+        event.time - recording.start
+        for event in recording.events
+        if event.marker.kind in ("cue", "target") and event.marker.value == UNKNOWN
+    ]
+    return [Trial(onset, UNKNOWN, labels.get(onset)) for onset in onsets]
+
+
 class Decoded(NamedTuple):
     how: str  # in words
     score: Score
     outcomes: list[Outcome]  # chronological
     is_live: bool = False  # the run's own decisions and score, and no replay's
-    hides_text: bool = False
 
     @property
     def trials(self) -> list[Trial]:
-        trials = trials_of(self.outcomes, self.is_live)
-        if not self.hides_text:
-            return trials
-        return [t._replace(answer="") if t.asked == NOT_KNOWN else t for t in trials]
+        """Those that count."""
+        return self._in_sequence(self.score.trials)
+
+    @property
+    def unlabelled_trials(self) -> list[Trial]:
+        """Those of which nobody knows what was meant, as in free spelling."""
+        return self._in_sequence(map(_unlabelled_trials, self.outcomes))
+
+    def _in_sequence(self, by_outcome: Iterable[Sequence[Trial]]) -> list[Trial]:
+        """On a clock that runs on from one outcome to the next."""
+        found = []
+        elapsed_s = 0.0
+        for outcome, trials in zip(self.outcomes, by_outcome, strict=False):
+            found += [replace(trial, time=trial.time + elapsed_s) for trial in trials]
+            elapsed_s += outcome.recording.seconds
+        return found
 
 
 class ReportedRecording:
@@ -123,30 +147,30 @@ class ReportedRecording:
         if live := self._as_it_happened():
             return live
         try:
-            decoded = self._replayed(self.model) if self.model else self._cross_validated()
+            return self._replayed(self.model) if self.model else self._cross_validated()
         except UserError as error:
             # Cross-validation reads the file itself, and its errors may list the markers.
             self.failure = error
             if self.hides_text:
                 self.failure = UserError("Its selections with a known target do not suffice.")
             return None
-        return decoded._replace(hides_text=self.hides_text)
 
     @property
     def shows_own_results(self) -> bool:
         """Whether the run's results stand beside the score, as they measure something else."""
-        return not (self.decoded and live_verdict(live_metrics(self.result)))
+        return not (self.decoded and self._has_own_score)
+
+    @property
+    def _has_own_score(self) -> bool:
+        return bool(measures_in(self.result.get("results", {})))
 
     def _as_it_happened(self) -> Decoded | None:
-        metrics = live_metrics(self.result)
-        verdict = live_verdict(metrics)
         is_changed = self._marker_map or self._values
-        if not (self._uses_own_model and self.model and verdict) or is_changed:
+        if not (self._uses_own_model and self.model and self._has_own_score) or is_changed:
             return None
-        decisions = recorded_decisions(self.path, self.recording)
+        decisions = recorded_decisions(self.path, self.recording, self.model.classes)
         outcome = Outcome(self.recording, self.model, decisions)
-        metrics = {**metrics, **recorded_metrics(outcome, metrics)}
-        score = Score(metrics, (), self.result.get("summary", ""), False, verdict)
+        score = live_score(self.result, outcome)
         return Decoded("As it happened in the run", score, [outcome], is_live=True)
 
     def _load_own_model(self, path: Path) -> None:

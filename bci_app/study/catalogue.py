@@ -1,18 +1,23 @@
 """What a study folder holds: participants, their notes, runs and models."""
 
 import uuid
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 from bci_app.study import free_text, study_folder
+from bci_app.study.run_result import read_result
+from calibration.results import Measure
+from calibration.scoring.stored import measures_in
 from drivers.errors import UserError
 from paradigms.stage.player import ENDED_FOR_TRAINING
 
 _DETAILS = "participant.json"
 _NOTES = "notes"
 _MODELS = "models"
+_SPEEDS = ("characters_per_minute", "bits_per_minute")
 _ENDINGS = {
     "completed": "Completed",
     ENDED_FOR_TRAINING: "Ended for training",
@@ -56,13 +61,40 @@ class RunEntry:
         return self.folder / study_folder.RECORDING
 
     @property
+    def metrics(self) -> dict[str, Any]:
+        return self.result.get("results") or {}
+
+    @property
+    def measures(self) -> list[Measure]:
+        return measures_in(self.metrics)
+
+    @property
     def summary(self) -> str:
+        return self._with_ending(self.result.get("summary") or "no trial was finished")
+
+    @property
+    def remark(self) -> str:
+        """What a table adds to the score's columns; without a score, the summary."""
+        if not self.measures:
+            return self.summary
+        figures = [Measure(key, self.metrics[key]) for key in _SPEEDS if key in self.metrics]
+        parts = [figure.text() for figure in figures]
+        if n_undecided := self.measures[0].n_undecided:
+            parts.append(f"{n_undecided} undecided")
+        if "false_alarms_per_minute" in self.metrics:
+            parts.append(f"{self.metrics['false_alarms_per_minute']:.1f} false alarms a minute")
+        if self.metrics.get("vertical_sync") is False:
+            parts.append("not to be trusted, as there was no vertical sync")
+        return self._with_ending(", ".join(parts))
+
+    def _with_ending(self, text: str) -> str:
         if not self.result:
             return "Not finished"
         ending = self.result.get("ending", "")
-        prefix = "" if ending == "completed" else f"{ending_words(ending)}: "
+        parts = ("" if ending == "completed" else ending_words(ending), text)
         suffix = " (simulated)" if self.result.get("simulated") else ""
-        return f"{prefix}{self.result.get('summary') or 'no trial was finished'}{suffix}"
+        words = ": ".join(filter(None, parts))
+        return words + suffix if words else suffix.strip(" ()")
 
     @property
     def is_free_spelling(self) -> bool:
@@ -75,17 +107,19 @@ class RunEntry:
         return replace(self, result=free_text.result_without_text(self.result))
 
 
-def read_or_empty(path: Path) -> dict[str, Any]:
+def read_or_empty(
+    path: Path, read: Callable[[Path], dict[str, Any]] = study_folder.read_json
+) -> dict[str, Any]:
     """One damaged file must not hide the rest of a study."""
     try:
-        return study_folder.read_json(path)
+        return read(path)
     except UserError:
         return {}
 
 
 def run_entry(folder: Path) -> RunEntry:
     about = read_or_empty(folder / study_folder.ABOUT)
-    result = read_or_empty(folder / study_folder.RESULT)
+    result = read_or_empty(folder, read_result)
     return RunEntry(folder, about, result)
 
 

@@ -9,15 +9,9 @@ from typing import Any
 from calibration.decoders import DECODERS
 from calibration.decoders.built_in_models import BUILT_IN_DECODER, is_built_in
 from calibration.model import read_model
+from calibration.scoring.stored import measures_in
 from drivers.disk.names import other_spelling
 from drivers.errors import UserError, listed
-
-_SCORES = (
-    ("accuracy", "{:.0%} right"),
-    ("balanced_accuracy", "{:.0%} right"),
-    ("hit_rate", "{:.0%} detected"),
-    ("auc", "AUC {:.2f}"),
-)
 
 
 def task_of(decoder: str) -> str:
@@ -60,13 +54,13 @@ class ModelEntry:
 
     @property
     def verdict(self) -> str:
-        words = (self.validation.get("verdict", ""), self.validation.get("summary", ""))
-        return self.problem or " ".join(map(str, words))
+        return self.problem or str(self.validation.get("verdict", ""))
 
     def _score(self) -> str:
-        for key, pattern in _SCORES:
-            if isinstance(self.validation.get(key), int | float):
-                return pattern.format(self.validation[key])
+        for measure in measures_in(self.validation):
+            if not measure.unit:
+                return f"{measure.name} {measure.text()}"
+            return f"{measure.text()} {'detected' if measure.key == 'hit_rate' else 'right'}"
         return "not validated"
 
     def misfit(self, needs: str, recommended_decoder: str) -> str:

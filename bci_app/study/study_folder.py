@@ -79,10 +79,10 @@ def write_json(path: Path, content: Mapping[str, Any]) -> None:
     write_whole(path, json_text(content))
 
 
-def read_json(path: Path) -> dict[str, Any]:
+def read_json(path: Path, newest_format: int = FORMAT) -> dict[str, Any]:
     try:
         content = dict(json.loads(read_text(path)))
-        if content["format"] > FORMAT:
+        if content["format"] > newest_format:
             raise UserError(
                 f"{path} was written by a newer bci-app (format {content['format']}). Upgrade."
             )

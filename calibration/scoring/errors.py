@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Generic
 
+from calibration.results import Score
 from calibration.run import Run
 from calibration.scoring.flashes import ERROR_CLASSES, FlashTask
 from calibration.scoring.trials import Item
-from calibration.task import Outcome, Score
+from calibration.task import Outcome
 from drivers.files.recording import Recording
 from drivers.markers import VOIDING_KINDS, Event
 
@@ -92,7 +93,6 @@ class ErrorTask(FlashTask):
         details = tuple(
             f"{name.capitalize()}: {score.summary}"
             for name, score in groups.items()
-            if score.metrics["n_epochs"]
+            if score.main.count
         )
-        metrics = whole.metrics | {"groups": by_group}
-        return replace(whole, metrics=metrics, headlines=("auc",), details=details)
+        return replace(whole, figures={**whole.figures, "groups": by_group}, details=details)

@@ -1,26 +1,23 @@
 """Flashes and oddball stimuli: which were targets, and which symbol was meant?"""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
-from typing import Any, Generic, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, Generic
 
-import numpy as np
-
+from calibration.results import Score, Trial
 from calibration.run import Run
-from calibration.scoring.metrics import (
-    accuracy_in_words,
-    accuracy_metrics,
-    auc,
-    auc_chance_bound,
-    auc_in_words,
+from calibration.scoring.choices import score_targets
+from calibration.scoring.selections import (
+    PAUSE_S,
+    Selection,
+    score_selections,
+    selection_of,
+    worths,
 )
-from calibration.scoring.spelling_speed import HEADLINES, PAUSE_S, Worth, speed_of, worths
 from calibration.scoring.trials import Item
-from calibration.scoring.verdicts import FIT, auc_verdict
-from calibration.task import Outcome, Score, Task
+from calibration.task import Outcome, Task
 from drivers.errors import UserError
 from drivers.files.recording import Recording
-from drivers.flicker_markers import NO_SYMBOL
 from drivers.markers import END, UNKNOWN, VOIDING_KINDS, Event
 from drivers.remedies import Option, Remedy
 
@@ -28,7 +25,6 @@ CLASSES = ("nontarget", "target")
 ERROR_CLASSES = ("correct", "error")
 SPELLER_PAUSE_S = 3.5  # between two selections of the P300 speller, by default
 _LONGEST_EPOCH_S = 1.1
-_AT_DEFAULT_PAUSE = ("bits_per_minute_at_default_pause", "characters_per_minute_at_default_pause")
 
 
 @dataclass
@@ -87,94 +83,38 @@ def labelled_stimuli(items: Sequence[Item]) -> list[tuple[Item, bool]]:
     return sorted(found, key=lambda pair: pair[0].time)
 
 
-def _epoch_scores(outcome: Outcome) -> tuple[list[float], list[bool]]:
-    """Each epoch's score, and whether it was a target's.
-
-    An epoch without a decision counts as no evidence, unless the recording ends inside it.
-    """
+def _epochs(outcome: Outcome) -> list[Trial]:
+    """The stimuli as trials of `CLASSES`, less the undecided ones that the recording cuts short."""
     recording = outcome.recording
-    decided = {d.onset: d.outputs[0] for d in outcome.decisions if d.kind == "epoch"}
-    scores = []
-    labels = []
+    decided = {d.onset: d for d in outcome.decisions if d.kind == "epoch"}
+    trials = []
     for event, is_target in labelled_stimuli(recording.events):
         onset = event.time - recording.start
-        is_whole = 0 <= onset < recording.seconds - _LONGEST_EPOCH_S
-        if onset in decided or is_whole:
-            scores.append(decided.get(onset, 0.0))
-            labels.append(is_target)
-    return scores, labels
+        if onset in decided or 0 <= onset < recording.seconds - _LONGEST_EPOCH_S:
+            trials.append(Trial.of(onset, CLASSES[is_target], decided.get(onset), CLASSES))
+    return trials
 
 
-def _epoch_metrics(outcomes: Sequence[Outcome]) -> dict[str, Any]:
-    """Each held-out part has a model of its own, so the AUC is a mean of the parts' AUCs."""
-    weighted_sum = 0.0
-    n_epochs = 0
-    n_targets = 0
-    for scores, labels in map(_epoch_scores, outcomes):
-        if 0 < sum(labels) < len(labels):
-            weighted_sum += auc(scores, labels) * len(labels)
-            n_epochs += len(labels)
-            n_targets += sum(labels)
-    return {
-        "auc": weighted_sum / n_epochs if n_epochs else 0.5,
-        "auc_chance_bound": auc_chance_bound(n_targets, n_epochs - n_targets),
-        "n_epochs": n_epochs,
-        "n_targets": n_targets,
-    }
-
-
-class _Selection(NamedTuple):
-    is_correct: bool
-    seconds: float  # from its first flash, with the pause
-    confidence: float  # the probability that the decoder gave its choice
-    symbols: set[str]  # all that flashed
-    is_decided: bool
-    worth: Worth
-
-
-def _selections(outcome: Outcome) -> list[_Selection]:
-    """No decision counts as a wrong one, unless a pause or the recording's end came between."""
+def _selections(outcome: Outcome) -> list[Selection]:
+    """One without a decision counts, unless a pause or the recording's end cut it short."""
     recording = outcome.recording
     decided = {d.onset: d for d in outcome.decisions if d.kind == "selection"}
     worth_at = worths(outcome)
+    shown = attempts(recording.events)
+    groups = {flash.marker.value for attempt in shown for flash in attempt.flashes}
+    symbols = {symbol for group in groups for symbol in group.split()}
     found = []
-    for attempt in attempts(recording.events):
-        worth = worth_at[attempt.target.time]
-        decision = decided.get(attempt.target.time - recording.start)
-        first_flash = attempt.flashes[0].time - recording.start
-        last_flash = attempt.flashes[-1].time - recording.start
-        is_cut_short = last_flash > recording.seconds - PAUSE_S - _LONGEST_EPOCH_S
-        symbols = {symbol for flash in attempt.flashes for symbol in flash.marker.value.split()}
-        if decision:
-            seconds = decision.time - first_flash + PAUSE_S
-            confidence = 0.5 + 0.5 * np.tanh(decision.score / 2)  # the logistic of its log-odds
-            is_correct = decision.label == attempt.symbol
-            is_decided = is_correct or decision.label != NO_SYMBOL
-            found.append(_Selection(is_correct, seconds, confidence, symbols, is_decided, worth))
-        elif not attempt.void and not is_cut_short:
-            seconds = last_flash - first_flash + PAUSE_S
-            found.append(_Selection(False, seconds, 0.0, symbols, False, worth))
+    for attempt in shown:
+        onset = attempt.target.time - recording.start
+        first_s, last_s = (attempt.flashes[i].time - recording.start for i in (0, -1))
+        is_whole = not attempt.void and last_s <= recording.seconds - PAUSE_S - _LONGEST_EPOCH_S
+        if onset in decided or is_whole:
+            worth = worth_at[attempt.target.time]
+            decision = decided.get(onset)
+            found.append(
+                selection_of(onset, attempt.symbol, decision, (first_s, last_s), symbols, worth)
+            )
     return found
-
-
-def _selection_metrics(selections: Sequence[_Selection]) -> tuple[dict[str, Any], str]:
-    """The metrics, and the same in words."""
-    n_selections = len(selections)
-    n_correct = sum(selection.is_correct for selection in selections)
-    n_symbols = len({symbol for selection in selections for symbol in selection.symbols})
-    mean_s = float(np.mean([selection.seconds for selection in selections]))
-    n_undecided = sum(not selection.is_decided for selection in selections)
-    speed = speed_of([(one.is_correct, one.worth) for one in selections], n_symbols)
-    by_default = speed.per_minute(mean_s - PAUSE_S + SPELLER_PAUSE_S)
-    metrics = accuracy_metrics(n_correct, n_selections, 1 / n_symbols, n_undecided) | {
-        **speed.metrics(mean_s),
-        f"{speed.key}_at_default_pause": by_default,
-        "n_undecided": n_undecided,
-        "mean_confidence": float(np.mean([selection.confidence for selection in selections])),
-    }
-    words = accuracy_in_words(n_correct, n_selections, 1 / n_symbols, "letters", n_undecided)
-    default = f"{by_default:.1f} with the speller's default of {SPELLER_PAUSE_S:g} s"
-    return metrics, f"{words}; {speed.in_words(mean_s)} ({default})"
 
 
 class FlashTask(Task):
@@ -214,19 +154,18 @@ class FlashTask(Task):
         return [mark.index for mark, _ in labelled_stimuli(run.marks)[1:]]
 
     def score(self, outcomes: Sequence[Outcome]) -> Score:
-        metrics = _epoch_metrics(outcomes)
-        area = metrics["auc"]
-        bound = metrics["auc_chance_bound"]
         is_about_errors = any(classes_of(o.recording.events) == ERROR_CLASSES for o in outcomes)
         what = "errors and correct answers" if is_about_errors else "targets and non-targets"
-        summary = auc_in_words(area, bound, what)
-        if bound < 1:
-            summary = f"in {metrics['n_epochs']} stimuli, {summary}"
-        selections = [selection for outcome in outcomes for selection in _selections(outcome)]
-        if selections:
-            selection_metrics, words = _selection_metrics(selections)
-            metrics |= selection_metrics
-            summary = f"{words}; {summary}"
-        verdict = auc_verdict(area, bound)
-        headlines = ("auc", "accuracy", *HEADLINES, *_AT_DEFAULT_PAUSE, "mean_confidence")
-        return Score(metrics, headlines, summary, verdict == FIT, verdict)
+        epochs = score_targets(list(map(_epochs, outcomes)), CLASSES, what)
+        selections = list(map(_selections, outcomes))
+        if not any(selections):
+            return epochs
+        letters = score_selections(selections, "letters", SPELLER_PAUSE_S)
+        return replace(
+            epochs,
+            measures=[*letters.measures, *epochs.measures],
+            figures={**epochs.figures, **letters.figures},
+            summary=f"{letters.summary}; {epochs.summary}",
+            headlines=(*epochs.headlines, *letters.headlines),
+            trials=selections,
+        )

@@ -2,17 +2,15 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Generic, NamedTuple
+from typing import Any, Generic
 
 import numpy as np
-from scipy.special import expit
 
+from calibration.results import Score
 from calibration.run import Run
-from calibration.scoring.metrics import accuracy_in_words, accuracy_metrics, undecided_in_words
-from calibration.scoring.spelling_speed import HEADLINES, PAUSE_S, Worth, speed_of, worths
-from calibration.scoring.trials import Item, accuracy_verdict
-from calibration.scoring.verdicts import FIT, not_fit
-from calibration.task import Outcome, Score, Task
+from calibration.scoring.selections import Selection, score_selections, selection_of, worths
+from calibration.scoring.trials import Item
+from calibration.task import Outcome, Task
 from drivers.errors import UserError, listed
 from drivers.files.recording import Recording
 from drivers.flicker_markers import (
@@ -27,7 +25,6 @@ from drivers.flicker_markers import (
 )
 from drivers.markers import END, UNKNOWN, VOIDING_KINDS
 
-_USABLE_ACCURACY = 0.7  # below it, correcting mistakes takes most of the time
 _DECODER_FOR = {CODES: "cvep", FREQUENCIES: "ssvep"}
 
 
@@ -78,23 +75,6 @@ def labelled_trials(items: Iterable[Item], kind: str) -> list[FlickerTrial[Item]
     return [trial for trial in trials if trial.symbol != UNKNOWN and not trial.is_void]
 
 
-class Selection(NamedTuple):
-    truth: str
-    label: str | None  # None without a decision
-    seconds: float  # from the first frame, with the pause
-    confidence: float  # the probability that the decoder gave its choice
-    symbols: tuple[str, ...]  # all that flickered
-    worth: Worth
-
-    @property
-    def is_correct(self) -> bool:
-        return (self.label or NO_SYMBOL) == self.truth
-
-    @property
-    def has_typed(self) -> bool:
-        return self.label not in (None, NO_SYMBOL)
-
-
 def selections(outcome: Outcome, kind: str) -> list[Selection]:
     """A trial without a decision counts, unless a pause or the recording's end cut it short."""
     recording = outcome.recording
@@ -102,58 +82,16 @@ def selections(outcome: Outcome, kind: str) -> list[Selection]:
     worth_at = worths(outcome)
     found = []
     for trial in flicker_trials(recording.events, kind):
-        if trial.symbol == UNKNOWN:
-            continue
-        symbols = parse_stimulus(trial.stimulus.marker).symbols
-        worth = worth_at[trial.target.time]
-        first_frame = trial.stimulus.time - recording.start
-        if decision := decided.get(trial.target.time - recording.start):
-            seconds = decision.time - first_frame + PAUSE_S
-            confidence = float(expit(decision.score))
-            found.append(
-                Selection(trial.symbol, decision.label, seconds, confidence, symbols, worth)
-            )
-        elif trial.closing and not trial.is_void:
-            last_frame = trial.closing.time - recording.start
-            if last_frame < recording.seconds:
-                seconds = last_frame - first_frame + PAUSE_S
-                found.append(Selection(trial.symbol, None, seconds, 0.0, symbols, worth))
+        onset = trial.target.time - recording.start
+        stop_s = trial.closing.time - recording.start if trial.closing else recording.seconds
+        is_whole = not trial.is_void and stop_s < recording.seconds
+        if trial.symbol != UNKNOWN and (onset in decided or is_whole):
+            shown_s = trial.stimulus.time - recording.start, stop_s
+            symbols = parse_stimulus(trial.stimulus.marker).symbols
+            worth = worth_at[trial.target.time]
+            decision = decided.get(onset)
+            found.append(selection_of(onset, trial.symbol, decision, shown_s, symbols, worth))
     return found
-
-
-def score_selections(found: Sequence[Selection]) -> Score:
-    """Accuracy and speed. Attending to nothing is one more choice, if any target asked for that."""
-    n_trials = len(found)
-    n_correct = sum(selection.is_correct for selection in found)
-    unattended = [selection for selection in found if selection.truth == NO_SYMBOL]
-    missed = [s for s in found if s.truth != NO_SYMBOL and not s.has_typed]
-    n_symbols = max((len(selection.symbols) for selection in found), default=1)
-    n_choices = n_symbols + bool(unattended)
-    # A decoder that never types is right whenever nobody attends.
-    chance = max(1 / n_choices, len(unattended) / max(n_trials, 1))
-    mean_s = sum(selection.seconds for selection in found) / max(n_trials, 1)
-    speed = speed_of([(one.is_correct, one.worth) for one in found], n_choices)
-    # Where typing nothing can be right, it is an answer like any other.
-    n_undecided = 0 if unattended else len(missed)
-    confidences = [selection.confidence for selection in found]
-    n_false = sum(selection.has_typed for selection in unattended)
-    metrics = accuracy_metrics(n_correct, n_trials, chance, n_undecided) | {
-        **speed.metrics(mean_s),
-        "mean_confidence": float(np.mean(confidences)) if found else 0.0,
-        "n_undecided": len(missed),
-        "n_unattended": len(unattended),
-        "n_false_selections": n_false,
-    }
-    words = accuracy_in_words(n_correct, n_trials, chance, "selections", n_undecided)
-    summary = f"{words}{undecided_in_words(len(missed) - n_undecided)}; {speed.in_words(mean_s)}"
-    details = []
-    if unattended:
-        details.append(f"{n_false} of {len(unattended)} unattended trials typed a symbol.")
-    reason = f"better than chance, but spelling needs about {_USABLE_ACCURACY:.0%} right"
-    too_low = not_fit(reason, "Check the occipital electrodes, and calibrate for longer")
-    verdict = accuracy_verdict(n_correct, n_trials, chance, n_undecided, _USABLE_ACCURACY, too_low)
-    headlines = ("accuracy", *HEADLINES, "mean_confidence")
-    return Score(metrics, headlines, summary, verdict == FIT, verdict, tuple(details))
 
 
 class FlickerTask(Task):
@@ -163,8 +101,8 @@ class FlickerTask(Task):
     example = "target/A"
 
     def __init__(self, kind: str) -> None:
-        self.name = "c-VEP" if kind == CODES else "SSVEP"
         """`kind` is that of the markers which describe the flicker: `codes` or `flicker`."""
+        self.name = "c-VEP" if kind == CODES else "SSVEP"
         self.kind = kind
 
     def prepare(self, name: str, recording: Recording, settings: Any) -> Recording:
@@ -208,5 +146,4 @@ class FlickerTask(Task):
         return [trial.target.index for trial in labelled_trials(run.marks, self.kind)[1:]]
 
     def score(self, outcomes: Sequence[Outcome]) -> Score:
-        found = [selection for outcome in outcomes for selection in selections(outcome, self.kind)]
-        return score_selections(found)
+        return score_selections([selections(outcome, self.kind) for outcome in outcomes])

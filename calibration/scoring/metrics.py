@@ -1,12 +1,13 @@
 """The statistics that stand beside every accuracy."""
 
 import math
-from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import bdtr
+
+from calibration.results import Measure, Trial
 
 HIT_WINDOW_S = (-1.0, 0.5)  # a detection this near a movement's onset is a hit
 _SETTLING_S = 20.0
@@ -62,68 +63,47 @@ def bits_per_minute(accuracy: float, n_choices: int, seconds_a_choice: float) ->
     return bits * 60 / seconds_a_choice
 
 
-def accuracy_metrics(
-    n_correct: int, n_trials: int, chance: float, n_undecided: int = 0
-) -> dict[str, object]:
-    """`n_trials` includes the undecided ones, which lower the accuracy and its chance bound."""
-    return {
-        "accuracy": n_correct / n_trials if n_trials else 0.0,
-        "n_trials": n_trials,
-        "interval": accuracy_interval(n_correct, n_trials),
-        "chance": chance,
-        "chance_bound": decided_chance_bound(n_trials, chance, n_undecided),
-    }
+def share_measure(
+    key: str, n_correct: int, count: int, counted: str, chance: float, n_undecided: int = 0
+) -> Measure:
+    """`count` includes the undecided ones, which lower the share and its chance bound."""
+    interval = accuracy_interval(n_correct, count)
+    bound = decided_chance_bound(count, chance, n_undecided)
+    share = n_correct / max(count, 1)
+    return Measure(key, share, count, counted, interval, chance, bound, n_undecided)
 
 
-def _told_apart(value: float, bound: float, style: str, n_decimals: int) -> tuple[str, str]:
-    """Both as text, with more decimals if rounding would hide which is the larger."""
-    for n in range(n_decimals, n_decimals + 3):
-        texts = f"{value:.{n}{style}}", f"{bound:.{n}{style}}"
-        if value == bound or texts[0] != texts[1]:
-            break
-    return texts
+def accuracy_of(trials: Sequence[Trial], chance: float, counted: str = "trials") -> Measure:
+    n_correct = sum(trial.is_correct for trial in trials)
+    n_undecided = sum(trial.answer is None for trial in trials)
+    return share_measure("accuracy", n_correct, len(trials), counted, chance, n_undecided)
 
 
-def share_in_words(counted: str, share: float, bound: float, n_undecided: int = 0) -> str:
+def share_in_words(counted: str, share: Measure) -> str:
     """`counted`, such as "3 of 4 trials right", with its share and its chance bound."""
-    given = f"with {n_undecided} undecided, " if n_undecided else ""
-    if bound >= 1:
+    given = f"with {share.n_undecided} undecided, " if share.n_undecided else ""
+    if share.chance_bound >= 1:
         return f"{counted}; {given}too few to judge"
-    share_text, bound_text = _told_apart(share, bound, "%", 0)
-    if share == bound:  # the usual words would read as a pass
-        return f"{counted} ({share_text}); {given}it takes more than that to beat chance"
-    return f"{counted} ({share_text}); {given}above {bound_text} is better than chance"
+    if share.value == share.chance_bound:  # the usual words would read as a pass
+        return f"{counted} ({share.text()}); {given}it takes more than that to beat chance"
+    bound = share.text(share.chance_bound)
+    return f"{counted} ({share.text()}); {given}above {bound} is better than chance"
 
 
-def accuracy_in_words(
-    n_correct: int, n_trials: int, chance: float, noun: str = "trials", n_undecided: int = 0
-) -> str:
-    if not n_trials:
-        return f"no {noun}"
-    counted = f"{n_correct} of {n_trials} {noun.removesuffix('s') if n_trials == 1 else noun} right"
-    bound = decided_chance_bound(n_trials, chance, n_undecided)
-    return share_in_words(counted, n_correct / n_trials, bound, n_undecided)
+def accuracy_in_words(accuracy: Measure) -> str:
+    count = accuracy.count
+    if not count:
+        return f"no {accuracy.counted}"
+    noun = accuracy.counted.removesuffix("s") if count == 1 else accuracy.counted
+    return share_in_words(f"{round(accuracy.value * count)} of {count} {noun} right", accuracy)
 
 
-def auc_in_words(area: float, bound: float, what: str) -> str:
+def auc_in_words(area: Measure, what: str) -> str:
     """`what` is what is told apart, such as "targets and non-targets"."""
-    if bound >= 1:
+    if area.chance_bound >= 1:
         return f"too few {what} to judge"
-    area_text, bound_text = _told_apart(area, bound, "f", 2)
-    return f"{what} told apart with an AUC of {area_text}; above {bound_text} is better than chance"
-
-
-def undecided_in_words(n_undecided: int) -> str:
-    """To follow an accuracy in words."""
-    return f"; {n_undecided} undecided, counted as wrong" if n_undecided else ""
-
-
-def confusion_matrix(
-    pairs: Sequence[tuple[str, str | None]], classes: Sequence[str]
-) -> list[list[int]]:
-    """Counts (truth, decision) pairs, with a row for each true class."""
-    counts = Counter(pairs)
-    return [[counts[truth, decided] for decided in classes] for truth in classes]
+    bound = area.text(area.chance_bound)
+    return f"{what} told apart with an AUC of {area.text()}; above {bound} is better than chance"
 
 
 def random_hit_rate(n_detections: int, seconds: float) -> float:
@@ -147,9 +127,18 @@ def auc_chance_variance(n_positive: int, n_negative: int) -> float:
     return (n_positive + n_negative + 1) / (12 * n_positive * n_negative)
 
 
-def auc_chance_bound(n_positive: int, n_negative: int) -> float:
-    """The AUC that guessing exceeds with a probability of 5%, by the normal approximation."""
+def auc_measure(area: float, n_positive: int, n_negative: int, counted: str) -> Measure:
+    """With its 95% interval, and the chance bound of the normal approximation.
+
+    The interval holds the true AUCs that could give this one, by Hanley and McNeil's (1982)
+    variance. Like Wilson's, it keeps a width when the score is perfect.
+    """
     if not n_positive or not n_negative:
-        return 1.0
-    deviation = math.sqrt(auc_chance_variance(n_positive, n_negative))
-    return min(0.5 + Z_95_ONE_SIDED * deviation, 1.0)
+        return Measure("auc", area, counted=counted, chance=0.5)
+    true = np.append(np.linspace(0, 1, 1001), area)
+    spread = true * (1 - true) + (n_positive - 1) * (true / (2 - true) - true**2)
+    spread += (n_negative - 1) * (2 * true**2 / (1 + true) - true**2)
+    possible = true[(true - area) ** 2 <= Z_95**2 * np.abs(spread) / (n_positive * n_negative)]
+    interval = float(possible.min()), float(possible.max())
+    bound = 0.5 + Z_95_ONE_SIDED * math.sqrt(auc_chance_variance(n_positive, n_negative))
+    return Measure("auc", area, n_positive + n_negative, counted, interval, 0.5, min(bound, 1.0))

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from calibration.fitted import Fitted
+from calibration.results import Measure, Score, Trial
 from calibration.run import Run
-from calibration.scoring.detections import detection_metrics, detections_in_words
+from calibration.scoring.detections import is_foreseen, score_detections
 from calibration.scoring.metrics import HIT_WINDOW_S
 from calibration.scoring.verdicts import FIT, not_fit
-from calibration.task import Outcome, Score, Task
+from calibration.task import Outcome, Task
 from drivers.errors import UserError
 from drivers.files.recording import Recording
 from drivers.markers import Event
@@ -54,19 +55,31 @@ def detection_times(times: Array, scores: Array, threshold: float, refractory_s:
     return np.array(fired)
 
 
-def latencies(detections: Array, onsets: Array) -> Array:
-    """Each hit's seconds from its onset, (n_hits,), from two sorted arrays of seconds.
+def _matched(detections: Array, onsets: Array) -> list[float | None]:
+    """For each onset, the seconds from it to its detection. Both are sorted arrays of seconds.
 
     An onset takes one detection at most. All others are false alarms.
     """
-    found = []
+    found: list[float | None] = []
     used = -1
     for onset in onsets:
         first = max(int(np.searchsorted(detections, onset + HIT_WINDOW_S[0])), used + 1)
-        if first < len(detections) and detections[first] <= onset + HIT_WINDOW_S[1]:
-            found.append(detections[first] - onset)
-            used = first
-    return np.array(found)
+        is_hit = first < len(detections) and detections[first] <= onset + HIT_WINDOW_S[1]
+        found.append(float(detections[first] - onset) if is_hit else None)
+        used = first if is_hit else used
+    return found
+
+
+def latencies(detections: Array, onsets: Array) -> Array:
+    """Each hit's seconds from its onset, (n_hits,)."""
+    return np.array([seconds for seconds in _matched(detections, onsets) if seconds is not None])
+
+
+def _trial(time: float, latency_s: float | None) -> Trial:
+    if latency_s is None:
+        return Trial(time, "movement", "rest", remark="not detected")
+    remark = f"{'foreseen' if is_foreseen(latency_s) else 'detected'}, {1000 * latency_s:+.0f} ms"
+    return Trial(time, "movement", "movement", remark=remark)
 
 
 def _onsets(recording: Recording) -> Array:
@@ -85,16 +98,14 @@ def _after_practice(outcome: Outcome) -> Outcome:
     return replace(outcome, recording=recording, decisions=decisions)
 
 
-def _metrics(
-    detections: Sequence[Array], outcomes: Sequence[Outcome], n_unjudged: int = 0
-) -> dict[str, Any]:
-    """Of each outcome's detection times."""
+def _score(detections: Sequence[Array], outcomes: Sequence[Outcome], n_unjudged: int = 0) -> Score:
+    """Scores each outcome's detection times."""
     onsets = [_onsets(outcome.recording) for outcome in outcomes]
     by_outcome = [latencies(found, true) for found, true in zip(detections, onsets, strict=True)]
     hits = np.concatenate(by_outcome).tolist()
     n_false_alarms = sum(map(len, detections)) - len(hits)
     seconds = sum(outcome.recording.seconds for outcome in outcomes)
-    return detection_metrics(hits, sum(map(len, onsets)), n_false_alarms, seconds, n_unjudged)
+    return score_detections(hits, sum(map(len, onsets)), n_false_alarms, seconds, n_unjudged)
 
 
 def _window_outputs(outcome: Outcome) -> tuple[Array, Array]:
@@ -131,7 +142,7 @@ def _trade_off(outcomes: Sequence[Outcome]) -> list[dict[str, Any]]:
             detection_times(times, outputs, shift, seconds)
             for (times, outputs), seconds in zip(traces, refractory_s, strict=True)
         ]
-        metrics = _metrics(detections, outcomes)
+        metrics = _score(detections, outcomes).metrics
         curve.append({"threshold_shift": float(shift)} | {key: metrics[key] for key in _CURVE_KEYS})
     return curve
 
@@ -157,10 +168,10 @@ def _details(curve: list[dict[str, Any]], hit_latencies: list[float]) -> tuple[s
     return tuple(lines)
 
 
-def _verdict(hit_rate: float, bound: float) -> str:
-    if hit_rate <= bound:
+def _verdict(hits: Measure) -> str:
+    if not hits.beats_chance:
         return not_fit("no better than firing at random", "Check the electrodes and the high-pass")
-    if hit_rate < _USABLE_HIT_RATE:
+    if hits.value < _USABLE_HIT_RATE:
         reason = f"better than chance, but it detects under {_USABLE_HIT_RATE:.0%} of the movements"
         return not_fit(reason, "Record more movements")
     return FIT
@@ -228,15 +239,24 @@ class MovementTask(Task):
         return [before + (after - before) // 3 for before, after in pairwise(onsets)]
 
     def score(self, outcomes: Sequence[Outcome]) -> Score:
-        outcomes = [_after_practice(outcome) for outcome in outcomes]
+        scored = [_after_practice(outcome) for outcome in outcomes]
         detections = [
             np.array([d.time for d in outcome.decisions if d.kind == "detection"])
-            for outcome in outcomes
+            for outcome in scored
         ]
-        metrics = _metrics(detections, outcomes, sum(map(_n_unjudged, outcomes, detections)))
-        metrics["curve"] = _trade_off(outcomes)
-        verdict = _verdict(metrics["hit_rate"], metrics["chance_bound"])
-        headlines = ("hit_rate", "foreseen_rate", "false_alarms_per_minute", "median_latency_s")
-        details = _details(metrics["curve"], metrics["latencies_s"])
-        summary = detections_in_words(metrics)
-        return Score(metrics, headlines, summary, verdict == FIT, verdict, details)
+        trials = []
+        for whole, outcome, times in zip(outcomes, scored, detections, strict=True):
+            onsets = _onsets(outcome.recording)
+            practice_s = outcome.recording.start - whole.recording.start
+            trials.append(list(map(_trial, onsets + practice_s, _matched(times, onsets))))
+        score = _score(detections, scored, sum(map(_n_unjudged, scored, detections)))
+        curve = _trade_off(scored)
+        verdict = _verdict(score.main)
+        return replace(
+            score,
+            figures={**score.figures, "curve": curve},
+            usable=verdict == FIT,
+            verdict=verdict,
+            details=_details(curve, score.figures["latencies_s"]),
+            trials=trials,
+        )

@@ -3,20 +3,22 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import groupby
-from typing import Annotated, Any, NamedTuple
+from dataclasses import dataclass, replace
+from itertools import chain, groupby
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from calibration.decisions import Decision
+from calibration.decisions import Decision, class_scores
 from calibration.fitted import Fitted, Shape
+from calibration.results import Measure, Score, Trial
 from calibration.run import Run
-from calibration.scoring.baseline import BASELINE, BASELINE_DONE, RELATIVE, class_scores
+from calibration.scoring.baseline import BASELINE, BASELINE_DONE, RELATIVE
+from calibration.scoring.choices import commonest_share
 from calibration.scoring.metrics import (
     Z_95_ONE_SIDED,
     accuracy_in_words,
-    accuracy_metrics,
+    accuracy_of,
     auc,
     auc_chance_variance,
     auc_in_words,
@@ -24,7 +26,7 @@ from calibration.scoring.metrics import (
 )
 from calibration.scoring.trials import spans
 from calibration.scoring.verdicts import FIT, USABLE_AUC, not_fit
-from calibration.task import Outcome, Score, Task
+from calibration.task import Outcome, Task
 from drivers.streams import Array
 
 _LOAD_LEVELS = ("low", "medium", "high")
@@ -47,6 +49,7 @@ class _Levels(Fitted):
 
 
 class _Block(NamedTuple):
+    time: float  # seconds from the first sample
     state: str
     evidence: Array  # (n_windows, n_classes)
     scores: Array  # (n_classes,): the mean of `_uncentred_scores`
@@ -102,7 +105,8 @@ def _blocks(outcome: Outcome) -> list[_Block]:
         is_baseline = any(start <= time < stop for time in told)
         if span.label in outcome.model.classes and scored.any() and not is_baseline:
             mean_scores = scores[scored].mean(axis=0)
-            blocks.append(_Block(span.label, evidence[scored], mean_scores, kind == RELATIVE))
+            time = start - recording.start
+            blocks.append(_Block(time, span.label, evidence[scored], mean_scores, kind == RELATIVE))
     return blocks
 
 
@@ -139,53 +143,43 @@ def _auc_and_bound(
     return float(np.mean(areas)), min(bound, 1.0)
 
 
-def _levels(outcomes: Sequence[Outcome], blocks: Sequence[_Block]) -> list[tuple[str, str]]:
-    """The state and the level of each block that gets one, in the parts of one recording.
+def _trials(parts: Sequence[tuple[Outcome, list[_Block]]]) -> list[list[Trial]]:
+    """The blocks that get a level, in each part of one recording.
 
     If the recording has no baseline, its first block of each state is taken for one, as in a
     feedback run, and only the later blocks get a level.
     """
-    model = outcomes[0].model
+    model = parts[0][0].model
     intercepts = _Levels.of(model).intercepts
     baseline: dict[str, Array] = {}
-    pairs = []
-    for block in blocks:
-        if not block.is_relative:
-            scores = block.evidence.mean(axis=0)
-        elif len(baseline) < len(model.classes):
-            baseline.setdefault(block.state, block.scores)
-            continue
-        else:
-            scores = block.scores - np.mean(list(baseline.values()), axis=0) + intercepts
-        pairs.append((block.state, model.classes[int(scores.argmax())]))
-    return pairs
+    found: list[list[Trial]] = [[] for _ in parts]
+    for trials, (_, blocks) in zip(found, parts, strict=True):
+        for block in blocks:
+            if not block.is_relative:
+                scores = block.evidence.mean(axis=0)
+            elif len(baseline) < len(model.classes):
+                baseline.setdefault(block.state, block.scores)
+                continue
+            else:
+                scores = block.scores - np.mean(list(baseline.values()), axis=0) + intercepts
+            trials.append(Trial(block.time, block.state, model.classes[int(scores.argmax())]))
+    return found
 
 
-def _levels_by_recording(
-    outcomes: Sequence[Outcome], by_outcome: Sequence[list[_Block]]
-) -> list[list[tuple[str, str]]]:
-    """The parts that were cut from a recording follow each other, and share its `run`."""
-    parts = zip(outcomes, by_outcome, strict=True)
-    levels = []
-    for _, of_recording in groupby(parts, lambda part: id(part[0].recording.run)):
-        own, blocks = zip(*of_recording, strict=True)
-        levels.append(_levels(own, [block for of_part in blocks for block in of_part]))
-    return levels
-
-
-def _has_one_label(pairs: Sequence[tuple[str, str]]) -> bool:
+def _has_one_label(parts: Sequence[Sequence[Trial]]) -> bool:
     """Whether a recording's blocks all got one level, although their states differ."""
-    return len({state for state, _ in pairs}) > 1 and len({level for _, level in pairs}) == 1
+    trials = list(chain(*parts))
+    return len({one.truth for one in trials}) > 1 and len({one.answer for one in trials}) == 1
 
 
-def _verdict(metrics: dict[str, Any], is_relative: bool) -> str:
-    if metrics["auc"] < USABLE_AUC:
+def _verdict(area: Measure, accuracy: Measure, is_relative: bool) -> str:
+    if area.value < USABLE_AUC:
         return not_fit("it does not tell the states apart", "Check the electrodes and the task")
-    if metrics["auc"] <= metrics["auc_chance_bound"]:
+    if not area.beats_chance:
         return not_fit("promising, but too few blocks to tell from luck", "Record more blocks")
-    if is_relative and metrics["chance_bound"] >= 1 and metrics["accuracy"] in (None, 1):
+    if is_relative and accuracy.chance_bound >= 1 and accuracy.value in (None, 1):
         return _FIT_AFTER_BASELINE
-    if metrics["accuracy"] <= metrics["chance_bound"]:
+    if not accuracy.beats_chance:
         reason = "its output follows the states, but its labels are no better than guessing"
         return not_fit(reason, "Record more blocks of the person who is to use it")
     return FIT
@@ -213,41 +207,40 @@ class StateTask(Task):
     def score(self, outcomes: Sequence[Outcome]) -> Score:
         classes = outcomes[0].model.classes
         by_outcome = [_blocks(outcome) for outcome in outcomes]
-        area, bound = _auc_and_bound(by_outcome, classes)
-        blocks = [block for own in by_outcome for block in own]
+        value, bound = _auc_and_bound(by_outcome, classes)
+        blocks = list(chain(*by_outcome))
         n_windows = sum(len(block.evidence) for block in blocks)
+        # Windows are not independent, so they give no interval.
+        area = Measure("auc", value, n_windows, "windows", chance=0.5, chance_bound=bound)
         is_relative = any(block.is_relative for block in blocks)
 
-        levels = _levels_by_recording(outcomes, by_outcome)
-        pairs = [pair for own in levels for pair in own]
-        n_correct = sum(state == level for state, level in pairs)
-        n_one_label = sum(map(_has_one_label, levels))
-        # Always naming the commonest state is the guess to beat.
-        counts = Counter(state for state, _ in pairs)
-        commonest_share = max(counts[name] for name in classes) / max(len(pairs), 1)
-        chance = max(1 / len(classes), commonest_share)
+        # The parts that were cut from a recording follow each other, and share its `run`.
+        groups = groupby(zip(outcomes, by_outcome, strict=True), lambda p: id(p[0].recording.run))
+        by_recording = [_trials(list(parts)) for _, parts in groups]
+        parts = list(chain(*by_recording))
+        trials = list(chain(*parts))
+        accuracy = accuracy_of(trials, commonest_share(trials, len(classes)), "blocks")
+        n_one_label = sum(map(_has_one_label, by_recording))
 
-        metrics = {
-            "auc": area,
-            "auc_chance_bound": bound,
-            "n_blocks": len(blocks),
-            "n_windows": n_windows,
-            "n_one_label": n_one_label,
-            **accuracy_metrics(n_correct, len(pairs), chance),
-        }
-        summary = accuracy_in_words(n_correct, len(pairs), chance, "blocks")
-        if is_relative and pairs:
+        summary = accuracy_in_words(accuracy)
+        if is_relative and trials:
             summary = f"with the first blocks as the baseline, {summary}"
         elif is_relative:
-            metrics["accuracy"] = None
+            accuracy = replace(accuracy, value=None)
             summary = "no level given, as no block came after a baseline"
         if bound < 1:
-            summary += f"; in {n_windows} windows, {auc_in_words(area, bound, 'the states')}"
+            summary += f"; in {n_windows} windows, {auc_in_words(area, 'the states')}"
         elif n_windows:
-            summary += f"; AUC {area:.2f} in {n_windows} windows"
-        verdict = _verdict(metrics, is_relative)
-        details = []
-        if n_one_label:
-            details.append(f"{n_one_label} of {len(levels)} recordings got one level throughout.")
-        is_fit = verdict in (FIT, _FIT_AFTER_BASELINE)
-        return Score(metrics, ("auc", "accuracy"), summary, is_fit, verdict, tuple(details))
+            summary += f"; AUC {value:.2f} in {n_windows} windows"
+        verdict = _verdict(area, accuracy, is_relative)
+        one_label = f"{n_one_label} of {len(by_recording)} recordings got one level throughout."
+        return Score(
+            [accuracy, area],
+            {"n_blocks": len(blocks), "n_windows": n_windows, "n_one_label": n_one_label},
+            summary,
+            ("auc", "accuracy"),
+            verdict in (FIT, _FIT_AFTER_BASELINE),
+            verdict,
+            (one_label,) if n_one_label else (),
+            parts,
+        )

@@ -1,24 +1,15 @@
 """Cued trials: which class was the participant asked for?"""
 
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Generic, NamedTuple, TypeVar
 
+from calibration.results import Score, Trial
 from calibration.run import Mark, Run
-from calibration.scoring.metrics import (
-    accuracy_in_words,
-    accuracy_metrics,
-    chance_bound,
-    confusion_matrix,
-    decided_chance_bound,
-)
-from calibration.scoring.verdicts import FIT, chance_verdict, not_fit
-from calibration.task import Outcome, Score, Task
+from calibration.scoring.choices import score_choices
+from calibration.task import Outcome, Task
 from drivers.markers import END, UNKNOWN, VOIDING_KINDS, Event
 
 Item = TypeVar("Item", Mark, Event)  # a marker with a time: of a run, or of a recording
-# Control takes about 70% with two classes: this share of the way from chance to perfect.
-_NEEDED_FOR_CONTROL = 0.4
 
 
 class Span(NamedTuple, Generic[Item]):
@@ -47,62 +38,19 @@ def spans(items: Iterable[Item], kind: str = "cue") -> list[Span[Item]]:
     return found
 
 
-def accuracy_verdict(
-    n_correct: int, n_trials: int, chance: float, n_undecided: int, needed: float, too_low: str
-) -> str:
-    """`too_low` is the verdict on an accuracy above chance but below `needed`.
-
-    To be fit, a model must pass with its undecided trials counted as wrong answers, so that it
-    gains nothing by not answering.
-    """
-    accuracy = n_correct / max(n_trials, 1)
-    bound = chance_bound(n_trials, chance)
-    if accuracy > bound and accuracy >= needed - 1e-9:
-        return FIT
-    if accuracy <= decided_chance_bound(n_trials, chance, n_undecided):
-        return chance_verdict(bound)
-    if n_correct / (n_trials - n_undecided) < needed - 1e-9:
-        return too_low
-    reason = f"better than chance, but {n_undecided} of {n_trials} trials were left undecided"
-    return not_fit(reason, "Check the signal, and calibrate for longer")
-
-
-def score_choices(
-    pairs: Sequence[tuple[str, str | None]], classes: Sequence[str], noun: str = "trials"
-) -> Score:
-    """Scores (truth, decision) pairs. No decision counts as a wrong one."""
-    n_trials = len(pairs)
-    n_correct = sum(truth == decided for truth, decided in pairs)
-    counts = Counter(truth for truth, _ in pairs)
-    # Always naming the commonest class is the guess to beat.
-    chance = max(1 / len(classes), max(counts.values(), default=0) / max(n_trials, 1))
-    needed = chance + _NEEDED_FOR_CONTROL * (1 - chance)
-    reason = f"better than chance, but control needs about {needed:.0%} right"
-    n_undecided = sum(decided is None for _, decided in pairs)
-    verdict = accuracy_verdict(
-        n_correct, n_trials, chance, n_undecided, needed, not_fit(reason, f"Record more {noun}")
-    )
-    metrics = accuracy_metrics(n_correct, n_trials, chance, n_undecided) | {
-        "n_undecided": n_undecided,
-        "classes": list(classes),
-        "confusion": confusion_matrix(pairs, classes),
-    }
-    summary = accuracy_in_words(n_correct, n_trials, chance, noun, n_undecided)
-    return Score(metrics, ("accuracy",), summary, verdict == FIT, verdict)
-
-
-def _truths_and_decisions(outcome: Outcome) -> list[tuple[str, str | None]]:
-    """A trial that the recording cuts short is no failure to decide, and is left out."""
+def _cued_trials(outcome: Outcome) -> list[Trial]:
+    """The trials of the model's classes. One that the recording cuts short is left out."""
     recording = outcome.recording
+    classes = outcome.model.classes
     stop = recording.start + recording.seconds
-    decided = {d.onset: d.label for d in outcome.decisions if d.kind == "trial"}
-    pairs = []
+    decided = {d.onset: d for d in outcome.decisions if d.kind == "trial"}
+    trials = []
     for span in spans(recording.events):
-        label = decided.get(span.opening.time - recording.start)
+        onset = span.opening.time - recording.start
         is_whole = span.closing is not None and span.closing.time < stop
-        if span.label in outcome.model.classes and (label or is_whole):
-            pairs.append((span.label, label))
-    return pairs
+        if span.label in classes and (onset in decided or is_whole):
+            trials.append(Trial.of(onset, span.label, decided.get(onset), classes))
+    return trials
 
 
 class TrialTask(Task):
@@ -116,6 +64,5 @@ class TrialTask(Task):
         return [span.closing.index for span in spans(run.marks)[:-1] if span.closing]
 
     def score(self, outcomes: Sequence[Outcome]) -> Score:
-        pairs = [pair for outcome in outcomes for pair in _truths_and_decisions(outcome)]
         classes = {name for outcome in outcomes for name in outcome.model.classes}
-        return score_choices(pairs, sorted(classes))
+        return score_choices(list(map(_cued_trials, outcomes)), sorted(classes))

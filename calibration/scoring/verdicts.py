@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable
 
-from calibration.task import ArtifactControl
+from calibration.results import ArtifactControl, Measure
+from calibration.scoring.metrics import chance_bound
 from drivers.errors import listed
 
 USABLE_AUC = 0.7  # the least at which feedback is worth the participant's time
@@ -11,11 +12,6 @@ _ARTIFACTS = {"eyes": "blinks or eye movements", "muscles": "muscles of the jaw,
 _CURES = {
     "eyes": "keep their gaze still and not to blink in time with the task",
     "muscles": "keep their jaw, face and neck loose",
-}
-_MEASURES = {
-    "auc": ("AUC", ".2f"),
-    "accuracy": ("accuracy", ".0%"),
-    "hit_rate": ("hit rate", ".0%"),
 }
 
 
@@ -32,10 +28,31 @@ def chance_verdict(bound: float) -> str:
     return _TOO_FEW if bound >= 1 else AT_CHANCE
 
 
-def auc_verdict(area: float, bound: float) -> str:
-    if area <= bound:
+def undecided_verdict(share: Measure) -> str:
+    undecided = f"{share.n_undecided} of {share.count} {share.counted} were left undecided"
+    reason = f"better than chance, but {undecided}"
+    return not_fit(reason, "Check the signal, and calibrate for longer")
+
+
+def accuracy_verdict(accuracy: Measure, needed: float, too_low: str) -> str:
+    """`too_low` is the verdict on an accuracy above chance but below `needed`.
+
+    To be fit, a model must pass with its undecided trials counted as wrong answers, so that it
+    gains nothing by not answering.
+    """
+    bound = chance_bound(accuracy.count, accuracy.chance)
+    if accuracy.value > bound and accuracy.value >= needed - 1e-9:
+        return FIT
+    if not accuracy.beats_chance:
         return chance_verdict(bound)
-    if area < USABLE_AUC:
+    of_decided = accuracy.value * accuracy.count / (accuracy.count - accuracy.n_undecided)
+    return too_low if of_decided < needed - 1e-9 else undecided_verdict(accuracy)
+
+
+def auc_verdict(area: Measure) -> str:
+    if not area.beats_chance:
+        return chance_verdict(area.chance_bound)
+    if area.value < USABLE_AUC:
         reason = f"better than chance, but feedback needs an AUC of {USABLE_AUC:.2f}"
         return not_fit(reason, "Calibrate for longer")
     return FIT
@@ -46,8 +63,9 @@ def _artifacts(control: ArtifactControl, kinds: Iterable[str]) -> str:
 
 
 def _without_artifacts(control: ArtifactControl) -> str:
-    name, style = _MEASURES[str(control.measure)]
-    change = f"from {control.value:{style}} to {control.without:{style}}"
+    measure = Measure(str(control.measure), control.value, count=1)
+    name = measure.name if measure.name.isupper() else measure.name.lower()
+    change = f"from {measure.text()} to {measure.text(control.without)}"
     return f"Scrambling them takes the {name} {change}"
 
 

@@ -8,7 +8,7 @@ activity in a random order of time, and replays the same models. What they lose 
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,9 +17,10 @@ from calibration.dsp.artifacts.eyes import EyeSites, eye_patterns
 from calibration.dsp.artifacts.muscles import fast_spectra, muscle_contrast, muscle_patterns
 from calibration.dsp.artifacts.scrambling import scrambled
 from calibration.dsp.filters import band_pass, filtered
+from calibration.results import ArtifactControl, Measure, Score
 from calibration.scoring.flicker import FlickerTask
 from calibration.scoring.verdicts import artifact_verdict
-from calibration.task import ArtifactControl, Outcome, Score, Task
+from calibration.task import Outcome, Task
 from calibration.training.labelled_windows import labelled_windows
 from calibration.training.outcomes import outcome_of
 from drivers.channels.labels import find_channels, label_key
@@ -38,8 +39,6 @@ _SLOW_RATE_HZ = 25
 _N_NAMED = 4  # sites in a verdict
 _ENOUGH_SITES = 6  # away from the eyes, for imagery
 _INVALID_UV = 1e12
-# A score's measures, the preferred first, and the metric that holds each one's chance level.
-_CHANCE_OF = {"auc": "", "hit_rate": "random_hit_rate", "accuracy": "chance"}
 
 
 class _Source(NamedTuple):
@@ -69,9 +68,8 @@ def with_control(score: Score, task: Task, by_person: Sequence[Sequence[Outcome]
     # No eye can follow a flicker's rhythm, so a cap for that has nothing to miss.
     shows_eyes = isinstance(task, FlickerTask) or all(person.shows_eyes for person in people)
     control = ArtifactControl(sites, may_miss_eyes=not shows_eyes)
-    measure = next((name for name in _CHANCE_OF if name in score.metrics), None)
-    if score.usable and sites and measure:
-        control = _Scrambling(task, people, measure).tested(control)
+    if score.usable and sites:
+        control = _Scrambling(task, people).tested(control)
     if control.explained_by:
         return replace(score, control=control, usable=False, verdict=artifact_verdict(control))
     if score.usable and (caution := _forehead_caution(task, people)):
@@ -82,9 +80,8 @@ def with_control(score: Score, task: Task, by_person: Sequence[Sequence[Outcome]
 class _Scrambling:
     """Scores the same models with some kinds of source out of step with the classes."""
 
-    def __init__(self, task: Task, people: Sequence[_Person], measure: str) -> None:
+    def __init__(self, task: Task, people: Sequence[_Person]) -> None:
         self._task = task
-        self._measure = measure
         self._parts = [(person, outcome) for person in people for outcome in person.outcomes]
         self._replays: dict[tuple[int, tuple[str, ...]], Outcome] = {}
 
@@ -98,8 +95,8 @@ class _Scrambling:
         if self._lead(parts, kinds) < needed:
             parts = list(everything)
             control = replace(control, explained_by=self._culprits(kinds))
-        value, without = (self._metrics(parts, k)[self._measure] for k in ((), kinds))
-        return replace(control, measure=self._measure, value=value, without=without)
+        measure, without = self._measure(parts, ()), self._measure(parts, kinds)
+        return replace(control, measure=measure.key, value=measure.value, without=without.value)
 
     def _culprits(self, kinds: tuple[str, ...]) -> tuple[str, ...]:
         """If the kinds together explain the score: one that does so alone, or else all."""
@@ -111,12 +108,12 @@ class _Scrambling:
         return (worst,) if self._lead(everything, (worst,)) < needed else kinds
 
     def _lead(self, parts: Iterable[int], kinds: tuple[str, ...] = ()) -> float:
-        """Over chance."""
-        metrics = self._metrics(parts, kinds)
-        return metrics[self._measure] - metrics.get(_CHANCE_OF[self._measure], 0.5)
+        """How far the main measure lies above chance."""
+        measure = self._measure(parts, kinds)
+        return measure.value - measure.chance
 
-    def _metrics(self, parts: Iterable[int], kinds: tuple[str, ...]) -> dict[str, Any]:
-        return self._task.score([self._outcome(part, kinds) for part in parts]).metrics
+    def _measure(self, parts: Iterable[int], kinds: tuple[str, ...]) -> Measure:
+        return self._task.score([self._outcome(part, kinds) for part in parts]).main
 
     def _outcome(self, part: int, kinds: tuple[str, ...]) -> Outcome:
         person, outcome = self._parts[part]

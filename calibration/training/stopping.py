@@ -13,9 +13,9 @@ from scipy.special import bdtrc, ndtr
 
 from calibration.decoder import DecoderSettings
 from calibration.decoders import DECODERS
+from calibration.results import Measure, Score
 from calibration.run import Run
-from calibration.scoring.metrics import Z_95, accuracy_interval, auc_chance_variance
-from calibration.task import Score
+from calibration.scoring.metrics import Z_95, auc_chance_variance
 from calibration.training.outcomes import outcome_of
 from calibration.training.validation import cross_validate, fit_model, folds_for_training
 from drivers.errors import UserError
@@ -75,8 +75,8 @@ def take_look(
     task = DECODERS[decoder].task
     folds = folds_for_training([run], task)
     score = task.score([one for fold in cross_validate(decoder, folds, settings) for one in fold])
-    measure = "auc" if "auc" in score.metrics else "accuracy"
-    n_trials, interval, p_value = _of_auc(score) if measure == "auc" else _of_accuracy(score)
+    main = score.main
+    n_trials, interval, p_value = _of_auc(score) if main.key == "auc" else _of_accuracy(main)
     if not n_trials or (earlier and n_trials == earlier[-1].n_trials):
         return None
 
@@ -85,21 +85,18 @@ def take_look(
     if n_trials < FEWEST_TRIALS[decoder]:
         finding = "too few"
     elif p_value <= level:
-        is_enough = score.usable and _gained_little(decoder, folds, settings, score, measure)
+        is_enough = score.usable and _gained_little(decoder, folds, settings, score)
         finding = "enough" if is_enough else "improving"
     elif p_value > 0.05 and interval[1] < _USEFUL:
         finding = "nothing shows"
-    value = score.metrics[measure]
-    chance = 0.5 if measure == "auc" else score.metrics["chance"]
-    return Look(n_trials, measure, value, chance, interval, p_value, finding)
+    return Look(n_trials, main.key, main.value, main.chance, interval, p_value, finding)
 
 
-def _of_accuracy(score: Score) -> tuple[int, tuple[float, float], float]:
+def _of_accuracy(accuracy: Measure) -> tuple[int, tuple[float, float], float]:
     """The number of trials, the 95% interval and the p-value."""
-    n_trials = score.metrics["n_trials"]
-    n_correct = round(score.metrics["accuracy"] * n_trials)
-    p_value = bdtrc(n_correct - 1, n_trials, score.metrics["chance"]) if n_correct else 1.0
-    return n_trials, accuracy_interval(n_correct, n_trials), float(p_value)
+    n_correct = round(accuracy.value * accuracy.count)
+    p_value = bdtrc(n_correct - 1, accuracy.count, accuracy.chance) if n_correct else 1.0
+    return accuracy.count, accuracy.interval or (0.0, 1.0), float(p_value)
 
 
 def _of_auc(score: Score) -> tuple[int, tuple[float, float], float]:
@@ -115,7 +112,7 @@ def _of_auc(score: Score) -> tuple[int, tuple[float, float], float]:
 
 
 def _gained_little(
-    decoder: str, folds: list[list[Run]], settings: DecoderSettings, score: Score, measure: str
+    decoder: str, folds: list[list[Run]], settings: DecoderSettings, score: Score
 ) -> bool:
     """Whether models of every other training block score nearly as well on the same trials."""
     outcomes = []
@@ -127,6 +124,7 @@ def _gained_little(
         except UserError:
             return False  # half is too little for a model
         outcomes += [outcome_of(run.recording, model) for run in held_out]
+    measure = score.main.key
     halved = DECODERS[decoder].task.score(outcomes).metrics
     if score.metrics[measure] - halved[measure] > _LITTLE_GAIN[measure]:
         return False

@@ -6,7 +6,10 @@ The decoder moves the cross, and learns meanwhile.
 import math
 from collections.abc import Sequence
 from functools import partial
+from statistics import fmean
 
+from calibration.results import Trial
+from calibration.scoring.choices import score_choices
 from drivers.errors import UserError, listed
 from drivers.markers import END, REFIT_APPLY, REFIT_BEGIN, Marker
 from paradigms.imagery.cue import (
@@ -16,10 +19,10 @@ from paradigms.imagery.cue import (
     block_setting,
     classes_for_feedback,
     cue_setting,
+    decoded_trial,
     legend,
     n_trials_setting,
     recognised,
-    report_accuracy,
     rest_setting,
     run_s,
     symbol,
@@ -80,8 +83,8 @@ def _scene(sides: Sequence[str], context: Context, x: float = 0.0, colour: str =
 
 def _attempt(
     name: str, sides: Sequence[str], settings: CoadaptiveSettings, context: Context
-) -> Passage[list[str] | None]:
-    """The decoder's answers, one or none; None if a pause broke in."""
+) -> Passage[Trial | None]:
+    """The trial, which may be undecided; None if a pause broke in."""
     rest = yield Show(_scene(sides, context), context.rng.uniform(*settings.rest_s))
     if rest.interrupted:
         return None
@@ -90,7 +93,7 @@ def _attempt(
     elapsed = 0.0
     last_decision_s = 0.0
     cue = symbol(name, settings, context.texts, DIM)
-    onset = None
+    onset: float | None = None
     decided = []
     while elapsed < settings.cue_s - context.frame_s / 2:
         markers = (Marker("cue", name),) if onset is None else ()
@@ -109,20 +112,20 @@ def _attempt(
             x = max(min(x + velocity * inputs.seconds / (settings.cue_s - _STILL_S), 1), -1)
     after = yield Show(_scene(sides, context, x), ANSWER_WAIT_S, (END,))
     decided += after.of_kind("trial")
-    answers = [decision.label for decision in decided if decision.onset == onset]
-    if answers:
-        yield Show(_scene(sides, context, x, GOOD if answers == [name] else BAD), _RESULT_S)
-    return answers
+    assert onset is not None
+    trial = decoded_trial(name, onset, decided, context)
+    if trial:
+        yield Show(_scene(sides, context, x, GOOD if trial.is_correct else BAD), _RESULT_S)
+    return trial or Trial(onset, name, None)
 
 
 def _trial(
     name: str, sides: Sequence[str], settings: CoadaptiveSettings, context: Context
-) -> Passage[bool | None]:
-    """Whether the decoder chose the cued class; None if it did not judge the trial."""
-    answers = None
-    while answers is None:
-        answers = yield from _attempt(name, sides, settings, context)
-    return answers == [name] if answers else None
+) -> Passage[Trial | None]:
+    """The trial, again after a pause; None if the decoder left it undecided."""
+    while not (trial := (yield from _attempt(name, sides, settings, context))):
+        pass
+    return trial if trial.answer else None
 
 
 def _marked(scene: Scene, seconds: float, marker: Marker) -> Script:
@@ -138,12 +141,12 @@ def _break(body: str, settings: CoadaptiveSettings, context: Context) -> Script:
     yield from _marked(card(context.texts("page.get_ready")), _SETTLING_S, REFIT_APPLY)
 
 
-def _report(hits: list[bool], block_trials: int, context: Context) -> None:
-    blocks = [hits[i : i + block_trials] for i in range(0, len(hits), block_trials)]
-    by_block = [sum(block) / len(block) for block in blocks]
-    report_accuracy(sum(hits), len(hits), 2, context)
-    context.results["accuracy_by_block"] = by_block
-    context.summary += "; by block " + ", ".join(f"{share:.0%}" for share in by_block)
+def _report(trials: list[Trial], classes: Sequence[str], size: int, context: Context) -> None:
+    blocks = [trials[i : i + size] for i in range(0, len(trials), size)]
+    by_block = [fmean(trial.is_correct for trial in block) for block in blocks]
+    shares = ", ".join(f"{share:.0%}" for share in by_block)
+    score = score_choices([trials], classes)
+    context.report(score, f"by block {shares}", accuracy_by_block=by_block)
 
 
 def script(settings: CoadaptiveSettings, context: Context) -> Script:
@@ -163,19 +166,19 @@ def script(settings: CoadaptiveSettings, context: Context) -> Script:
     body = f"{texts('coadaptive.body')}\n\n{texts('imagery.how')}\n\n{meanings}"
     yield from instructions(texts("coadaptive.title"), body, settings, context)
     yield from practice(settings, context, practice_trials)
-    hits = list[bool]()
+    trials = list[Trial]()
     voids = VoidTrials(context)
     size = settings.block_trials
     for done, name in enumerate(balanced(sides, settings.n_trials, context.rng)):
         context.progress = done / settings.n_trials
         if done and done % size == 0:
             progress = texts("break.done", done=done, total=settings.n_trials)
-            score = recognised(sum(hits[-size:]), size, context)
+            score = recognised(trials[-size:], context)
             yield from _break(f"{progress}\n{score}", settings, context)
-        hit = yield from voids.until_judged(partial(_trial, name, sides, settings, context))
-        hits.append(hit)
-        _report(hits, size, context)
-    yield from farewell(recognised(sum(hits), settings.n_trials, context), context)
+        trial = yield from voids.until_judged(partial(_trial, name, sides, settings, context))
+        trials.append(trial)
+        _report(trials, classes, size, context)
+    yield from farewell(recognised(trials, context), context)
 
 
 def _duration_s(settings: CoadaptiveSettings, with_model: bool) -> float:

@@ -7,7 +7,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import StringConstraints, model_validator
 
-from calibration.scoring.metrics import accuracy_in_words, accuracy_metrics
+from calibration.decisions import Decision
+from calibration.results import Trial
+from calibration.scoring.choices import score_choices
 from drivers.errors import UserError, listed
 from drivers.markers import END, Marker
 from drivers.settings import setting
@@ -139,15 +141,12 @@ def report_calibration(n_trials: int, context: Context) -> None:
     context.summary = f"{n_trials} calibration trials recorded"
 
 
-def report_accuracy(n_correct: int, n_trials: int, n_classes: int, context: Context) -> None:
-    context.results = accuracy_metrics(n_correct, n_trials, 1 / n_classes)
-    context.summary = accuracy_in_words(n_correct, n_trials, 1 / n_classes)
-
-
-def decoded_label(during: Inputs, after: Inputs) -> str | None:
-    """The decoder's answer to the cue that showed `during`; None if it was withheld or late."""
-    decisions = during.of_kind("trial") + after.of_kind("trial")
-    return next((decision.label for decision in decisions if decision.onset == during.onset), None)
+def decoded_trial(
+    name: str, onset: float, decisions: Sequence[Decision], context: Context
+) -> Trial | None:
+    """The cue at `onset` with the decoder's answer; None if that was withheld or late."""
+    answers = (one for one in decisions if one.kind == "trial" and one.onset == onset)
+    return next((Trial.of(onset, name, answer, context.classes) for answer in answers), None)
 
 
 def symbol(name: str, settings: CueSettings, texts: Texts, colour: str = INK) -> Scene:
@@ -170,8 +169,10 @@ def legend(signs: Mapping[str, str], texts: Texts) -> str:
     return "        ".join(entry.replace(" ", "\N{NO-BREAK SPACE}") for entry in entries)
 
 
-def recognised(n_correct: int, n_trials: int, context: Context) -> str:
-    return context.texts("imagery.recognised", right=n_correct, total=n_trials)
+def recognised(trials: Sequence[Trial], context: Context, key: str = "imagery.recognised") -> str:
+    """Tells the participant how many were right."""
+    n_correct = sum(trial.is_correct for trial in trials)
+    return context.texts(key, right=n_correct, total=len(trials))
 
 
 def _open(
@@ -215,26 +216,26 @@ def calibration(settings: CueSettings, context: Context) -> Script:
     yield from farewell("", context)
 
 
-def _decoded_trial(name: str, settings: CueSettings, context: Context) -> Passage[str | None]:
+def _feedback_trial(name: str, settings: CueSettings, context: Context) -> Passage[Trial | None]:
     during = yield from _trial(name, settings, context)
     after = yield Show(cross(), ANSWER_WAIT_S, (END,))
-    return decoded_label(during, after)
+    return decoded_trial(name, during.onset, during.decisions + after.decisions, context)
 
 
 def feedback(settings: CueSettings, context: Context) -> Script:
     """As in calibration, but each trial ends with the decoded class, green if it is right."""
     classes = classes_for_feedback(settings, context)
-    n_correct = 0
+    trials = []
     voids = VoidTrials(context)
     yield from _open(classes, settings, context, context.texts("imagery.result"))
     for done, name in enumerate(balanced(classes, settings.n_trials, context.rng)):
         yield from take_break(done, settings, context)
-        answer = yield from voids.until_judged(partial(_decoded_trial, name, settings, context))
-        correct = answer == name
-        n_correct += correct
-        report_accuracy(n_correct, done + 1, len(classes), context)
-        yield Show(symbol(answer, settings, context.texts, GOOD if correct else BAD), RESULT_S)
-    yield from farewell(recognised(n_correct, settings.n_trials, context), context)
+        trial = yield from voids.until_judged(partial(_feedback_trial, name, settings, context))
+        trials.append(trial)
+        context.report(score_choices([trials], classes))
+        colour = GOOD if trial.is_correct else BAD
+        yield Show(symbol(str(trial.answer), settings, context.texts, colour), RESULT_S)
+    yield from farewell(recognised(trials, context), context)
 
 
 def duration_s(settings: CueSettings, with_model: bool) -> float:

@@ -12,13 +12,15 @@ import numpy as np
 
 from calibration.dsp.lda import probabilities
 from calibration.online.band_power import POWER, BandPower
+from calibration.results import Trial
+from calibration.scoring.choices import score_choices
 from drivers.markers import END, Marker
 from drivers.settings import setting
 from drivers.streams import Array
 from paradigms.imagery.cue import (
     CueSettings,
     classes_for_feedback,
-    report_accuracy,
+    recognised,
     run_s,
     take_break,
 )
@@ -93,7 +95,7 @@ class _Gauges:
         self._levels = deque([self._goal], maxlen=_ENVELOPE_POINTS)
         self._baseline = np.zeros(len(names))
         self._n_rest = 0
-        self._now_s = 0.0
+        self.now_s = 0.0
         self.seen: list[Array] = []  # in the last passage: probabilities, or dB above rest
 
     def _take_power(self, text: str, resting: bool) -> None:
@@ -150,7 +152,7 @@ class _Gauges:
                 if event.marker.kind == POWER:
                     self._take_power(event.marker.value, resting=cue is None)
             self._levels.append(self._levels[-1] + _SMOOTHING * (self._goal - self._levels[-1]))
-            self._now_s = inputs.onset + inputs.seconds
+            self.now_s = inputs.onset + inputs.seconds
             seconds -= inputs.seconds
             markers = ()
         return True
@@ -162,14 +164,18 @@ class _Gauges:
             rested = yield from self.show(None, self._context.rng.uniform(*self._settings.rest_s))
             if rested:
                 completed = yield from self.show(name, self._settings.cue_s, Marker("cue", name))
-        withheld = self._context.host.withheld_share(
-            self._now_s - self._settings.cue_s, self._now_s
-        )
+        withheld = self._context.host.withheld_share(self.now_s - self._settings.cue_s, self.now_s)
         is_void = withheld > MOST_WITHHELD
-        yield Show(self._scene(None), markers=(VOID, END) if is_void else (END,))
-        if is_void or not self.seen:
-            return None
-        return np.asarray(np.mean(self.seen, axis=0))
+        levels = None if is_void or not self.seen else np.asarray(np.mean(self.seen, axis=0))
+        markers = (VOID, END) if is_void else (END,)
+        yield Show(self._scene(None), markers=markers + self._result(name, levels))
+        return levels
+
+    def _result(self, name: str, levels: Array | None) -> tuple[Marker, ...]:
+        """Records whether the cued gauge stood highest, which the decoder's label need not say."""
+        if levels is None or not self._context.classes:
+            return ()
+        return (Marker("result", "hit" if self._names[int(levels.argmax())] == name else "miss"),)
 
 
 def _report_changes(
@@ -225,18 +231,18 @@ def band_power(settings: FeedbackSettings, context: Context) -> Script:
 
 def decoder_output(settings: FeedbackSettings, context: Context) -> Script:
     classes = classes_for_feedback(settings, context)
-    n_correct = 0
+    trials = []
     voids = VoidTrials(context)
     yield from _open("raise", classes, classes, settings, context)
     gauges = _Gauges(classes, settings, context)
     for done, name in enumerate(balanced(classes, settings.n_trials, context.rng)):
         yield from take_break(done, settings, context)
         levels = yield from voids.until_judged(partial(gauges.trial, name))
-        n_correct += classes[int(levels.argmax())] == name
-        report_accuracy(n_correct, done + 1, len(classes), context)
-    yield from farewell(
-        context.texts("feedback.raise_score", right=n_correct, total=settings.n_trials), context
-    )
+        scores = dict(zip(classes, np.log(levels + 1e-12).tolist(), strict=True))
+        answer = classes[int(levels.argmax())]
+        trials.append(Trial(gauges.now_s - settings.cue_s, name, answer, scores))
+        context.report(score_choices([trials], classes))
+    yield from farewell(recognised(trials, context, "feedback.raise_score"), context)
 
 
 def _picture() -> Scene:

@@ -4,11 +4,12 @@ EEG moves the cross at once; the fused decision follows.
 """
 
 import logging
-from collections import Counter
 from dataclasses import replace
 
 from calibration.decisions import Decision
 from calibration.dsp.beer_lambert import optode_pairs
+from calibration.results import Trial
+from calibration.scoring.choices import score_choices
 from drivers.errors import UserError, listed
 from drivers.markers import END, Marker
 from paradigms.imagery.cue import (
@@ -18,9 +19,9 @@ from paradigms.imagery.cue import (
     block_setting,
     classes_for_feedback,
     cue_setting,
+    decoded_trial,
     legend,
     n_trials_setting,
-    report_accuracy,
     report_calibration,
     rest_setting,
     run_s,
@@ -97,7 +98,9 @@ class _Trials:
             raise UserError(
                 f"hybrid has arrows for {listed(DIRECTIONS)}, but not for {listed(unknown)}."
             )
-        self._tally = Counter[str]()
+        self._trials: list[Trial] = []
+        self._n_fused = 0
+        self._n_eeg_correct = 0
         self._voids = VoidTrials(context)
 
     def _scene(self, *shapes: Scene) -> Scene:
@@ -139,7 +142,10 @@ class _Trials:
     def _await_answers(
         self, onset: float, decisions: list[Decision]
     ) -> Passage[tuple[dict[str, str], float, bool]]:
-        """The labels by kind of decision, the seconds waited, and whether a pause broke in."""
+        """The labels by kind of decision, the seconds waited, and whether a pause broke in.
+
+        The decisions that come meanwhile are added to `decisions`.
+        """
         waited = 0.0
         markers = [END]
         paused = False
@@ -160,23 +166,24 @@ class _Trials:
             markers = []
             paused = inputs.interrupted
 
-    def _score(self, name: str, answers: dict[str, str]) -> Scene:
+    def _score(self, trial: Trial, answers: dict[str, str]) -> Scene:
         decided = answers["trial"]
         fused = "hbo" in answers
-        tally = self._tally
-        tally.update(n=1, correct=int(decided == name), fused=int(fused))
-        eeg_alone = answers.get("eeg", None if fused else decided)
-        tally.update(eeg=int(eeg_alone == name))
-        report_accuracy(tally["correct"], tally["n"], len(self.classes), self._context)
-        self._context.results |= {"n_eeg_correct": tally["eeg"], "n_fused": tally["fused"]}
-        self._context.summary += (
-            f"; NIRS took part in {tally['fused']} trials, and EEG alone had {tally['eeg']} right"
+        self._trials.append(trial)
+        self._n_fused += fused
+        self._n_eeg_correct += answers.get("eeg", None if fused else decided) == trial.truth
+        self._context.report(
+            score_choices([self._trials], self.classes),
+            f"NIRS took part in {self._n_fused} trials, "
+            f"and EEG alone had {self._n_eeg_correct} right",
+            n_eeg_correct=self._n_eeg_correct,
+            n_fused=self._n_fused,
         )
         texts = self._context.texts
         if decided not in DIRECTIONS:
             return (Text(texts.class_name(decided), size=0.1, colour=MUTED),)
         return (
-            *arrow(*DIRECTIONS[decided], colour=GOOD if decided == name else BAD),
+            *arrow(*DIRECTIONS[decided], colour=GOOD if trial.is_correct else BAD),
             Text(
                 texts("hybrid.fused" if fused else "hybrid.eeg_alone"),
                 y=-0.4,
@@ -201,15 +208,15 @@ class _Trials:
         answers, waited, paused = yield from self._await_answers(*cued)
         if paused and "trial" not in answers:
             return False
-        is_judged = "trial" in answers
-        if is_judged:
+        trial = decoded_trial(name, *cued, self._context)
+        if trial:
             self._voids.note_judged()
-            yield Show(self._scene(self._score(name, answers)), _RESULT_S)
+            yield Show(self._scene(self._score(trial, answers)), _RESULT_S)
         else:
             self._voids.note_void()
             yield Show(once_more(self._context), _RESULT_S, (VOID_RESULT,))
         yield Show(self._scene(), max(rest_s - waited - _RESULT_S, 0))
-        return is_judged
+        return trial is not None
 
 
 def script(settings: HybridSettings, context: Context) -> Script:

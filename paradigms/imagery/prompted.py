@@ -8,6 +8,8 @@ from functools import partial
 from pathlib import Path
 from typing import Literal
 
+from calibration.results import Trial
+from calibration.scoring.choices import score_choices
 from drivers.errors import UserError
 from drivers.markers import END, Marker
 from drivers.peripherals.sounds import Sound, read_wav, tone
@@ -22,11 +24,10 @@ from paradigms.imagery.cue import (
     classes_for_feedback,
     classes_setting,
     cue_setting,
-    decoded_label,
+    decoded_trial,
     legend,
     n_trials_setting,
     recognised,
-    report_accuracy,
     report_calibration,
     rest_setting,
     run_s,
@@ -156,10 +157,10 @@ class _Prompts:
             if not inputs.interrupted:
                 return inputs
 
-    def decoded_trial(self, name: str, context: Context) -> Passage[str | None]:
+    def feedback_trial(self, name: str, context: Context) -> Passage[Trial | None]:
         during = yield from self.trial(name, context)
         after = yield Show((), ANSWER_WAIT_S, (END,))
-        return decoded_label(during, after)
+        return decoded_trial(name, during.onset, during.decisions + after.decisions, context)
 
 
 def calibration(settings: PromptedSettings, context: Context) -> Script:
@@ -176,18 +177,17 @@ def calibration(settings: PromptedSettings, context: Context) -> Script:
 def feedback(settings: PromptedSettings, context: Context) -> Script:
     """After each trial the decoded class is shown, or spoken."""
     classes = classes_for_feedback(settings, context)
-    n_correct = 0
+    trials = []
     voids = VoidTrials(context)
     prompts = _Prompts(context.classes, settings, context.texts)
     yield from prompts.open(classes, context)
     for done, name in enumerate(balanced(classes, settings.n_trials, context.rng)):
         yield from take_break(done, settings, context)
-        answer = yield from voids.until_judged(partial(prompts.decoded_trial, name, context))
-        correct = answer == name
-        n_correct += correct
-        report_accuracy(n_correct, done + 1, len(classes), context)
-        yield prompts.present(answer, RESULT_S, colour=GOOD if correct else BAD)
-    yield from farewell(recognised(n_correct, settings.n_trials, context), context)
+        trial = yield from voids.until_judged(partial(prompts.feedback_trial, name, context))
+        trials.append(trial)
+        context.report(score_choices([trials], classes))
+        yield prompts.present(str(trial.answer), RESULT_S, colour=GOOD if trial.is_correct else BAD)
+    yield from farewell(recognised(trials, context), context)
 
 
 def _duration_s(settings: PromptedSettings, with_model: bool) -> float:

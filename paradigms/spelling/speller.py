@@ -62,8 +62,9 @@ class Speller:
         texts = context.texts
         lines = [tally.typed[-120:].replace(SPACE, " "), ""]
         if not settings.free:
-            lines.append(texts("speller.score", right=tally.n_correct, total=tally.n_selections))
-        speed = texts.number(tally.metrics()["characters_per_minute"])
+            n_correct = sum(trial.is_correct for trial in tally.trials)
+            lines.append(texts("speller.score", right=n_correct, total=len(tally.trials)))
+        speed = texts.number(context.results["characters_per_minute"])
         lines.append(texts("speller.speed", speed=speed))
         yield from _close(settings, context, "\n".join(lines))
 

@@ -1,11 +1,11 @@
-"""The metrics of a spelling run."""
+"""The score of a live spelling run, whose speed counts the pauses as they were."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import takewhile
-from typing import Any
 
 from calibration.language.words import SPACE
-from calibration.scoring.metrics import accuracy_in_words, accuracy_metrics, bits_per_minute
+from calibration.results import Measure, Score, Trial
+from calibration.scoring.metrics import accuracy_in_words, accuracy_of, bits_per_minute
 
 
 @dataclass
@@ -16,9 +16,7 @@ class SpellingTally:
     # A language helps, so the symbols are not equally likely, as Wolpaw's bit rate assumes.
     is_predicted: bool = False
     typed: str = ""
-    n_selections: int = 0
-    n_correct: int = 0
-    n_unanswered: int = 0
+    trials: list[Trial] = field(default_factory=list)
     n_flashes: int = 0
     seconds: float = 0.0  # with the pauses between selections
 
@@ -36,42 +34,29 @@ class SpellingTally:
             return self.typed in (self.original, self.original + SPACE)
         return len(self.typed) == len(self.original)
 
-    def metrics(self) -> dict[str, Any]:
-        metrics = {
-            "typed": self.typed.replace(SPACE, " "),
-            "n_selections": self.n_selections,
-            "n_unanswered": self.n_unanswered,
+    def score(self) -> Score:
+        n_selections = len(self.trials)
+        n_unanswered = sum(trial.answer is None for trial in self.trials)
+        typed = self.typed.replace(SPACE, " ")
+        speeds = [Measure("characters_per_minute", 60 * self.n_characters / self.seconds)]
+        figures = {
+            "typed": typed,
+            "n_selections": n_selections,
+            "n_unanswered": n_unanswered,
             "spelling_s": self.seconds,
             "n_characters": self.n_characters,
-            "characters_per_minute": 60 * self.n_characters / self.seconds,
         }
         if self.n_flashes:  # flicker has none
-            metrics["flashes_per_selection"] = self.n_flashes / self.n_selections
-        if not self.original:
-            return metrics
-        accuracy = self.n_correct / self.n_selections
-        selection_s = self.seconds / self.n_selections
-        metrics |= accuracy_metrics(
-            self.n_correct, self.n_selections, 1 / self.n_choices, self.n_unanswered
-        )
-        metrics["text"] = self.original.replace(SPACE, " ")
-        if not self.is_predicted:
-            metrics["bits_per_minute"] = bits_per_minute(accuracy, self.n_choices, selection_s)
-        return metrics
-
-    def speed(self) -> str:
-        metrics = self.metrics()
-        bits = f", {metrics['bits_per_minute']:.1f} bit/min" if "bits_per_minute" in metrics else ""
-        return f"{metrics['characters_per_minute']:.1f} characters/min{bits}"
-
-    def summary(self) -> str:
-        counts = f"{self.n_selections} selections, of which {self.n_unanswered} typed nothing"
+            figures["flashes_per_selection"] = self.n_flashes / n_selections
+        measures = []
+        counts = f"{n_selections} selections, of which {n_unanswered} typed nothing"
         if self.original:
-            counts = accuracy_in_words(
-                self.n_correct,
-                self.n_selections,
-                1 / self.n_choices,
-                "selections",
-                self.n_unanswered,
-            )
-        return f'"{self.typed.replace(SPACE, " ")}"; {counts}; {self.speed()}'
+            measures.append(accuracy := accuracy_of(self.trials, 1 / self.n_choices, "selections"))
+            counts = accuracy_in_words(accuracy)
+            figures["text"] = self.original.replace(SPACE, " ")
+            if not self.is_predicted:
+                bits = bits_per_minute(accuracy.value, self.n_choices, self.seconds / n_selections)
+                speeds.append(Measure("bits_per_minute", bits))
+        figures |= {speed.key: speed.value for speed in speeds}
+        summary = f'"{typed}"; {counts}; {", ".join(speed.text() for speed in speeds)}'
+        return Score(measures, figures, summary)

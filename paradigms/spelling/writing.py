@@ -8,8 +8,9 @@ from calibration.language.draft import Draft, Offer
 from calibration.language.own_words import FILE_NAME, OwnWords
 from calibration.language.symbols import BACKSPACE, COMMANDS, COPY, PAUSE, SPEAK
 from calibration.language.words import SPACE, LanguageModel
+from calibration.results import Trial
 from drivers.errors import UserError
-from drivers.markers import Marker
+from drivers.markers import UNKNOWN, Marker
 from paradigms.spelling import commands
 from paradigms.spelling.board import Board, heading
 from paradigms.spelling.presenting import Presenter, SelectionAttempt
@@ -95,7 +96,7 @@ class Writing:
         if not self._original:
             return not self._enter_pressed and self._idle_s < self._settings.idle_s
         most_selections = _MOST_TRIES * (len(self._original) + 1)
-        return not self.tally.copied and self.tally.n_selections < most_selections
+        return not self.tally.copied and len(self.tally.trials) < most_selections
 
     def _write(self) -> Script:
         offer = self._draft.offer(self.presenter.layout.cells)
@@ -222,11 +223,9 @@ class Writing:
         self._idle_s = 0 if chosen else self._idle_s + seconds
         tally = self.tally
         tally.typed = self._draft.text
-        tally.n_selections += 1
-        tally.n_correct += chosen is not None and chosen == target
-        tally.n_unanswered += chosen is None
+        tally.trials.append(Trial(selection.flashing_s[0], target or UNKNOWN, chosen))
         tally.n_flashes += selection.n_flashes
         tally.seconds += seconds
-        self._context.results |= tally.metrics()
-        self._context.summary = tally.summary() + self.presenter.caveat()
+        self._context.report(tally.score())
+        self._context.summary += self.presenter.caveat()
         self._context.progress = tally.n_characters / len(self._original) if self._original else 0

@@ -3,11 +3,18 @@
 from collections import deque
 from collections.abc import Iterator
 
+from calibration.results import Trial
 from paradigms.stage.script import Inputs
 
 ANSWER_S = 1.1  # by then the answer to a stimulus has come
 _FORGET_S = 30.0  # an answer that has not come by then never will
 _SAME_S = 1e-4  # onsets this close are one onset, apart from rounding
+
+
+def epoch_trial(onset: float, truth: str, evidence: float, classes: tuple[str, str]) -> Trial:
+    """A stimulus counts as the second class if its likelihood ratio is above 1."""
+    scores = dict(zip(classes, (0.0, evidence), strict=True))
+    return Trial(onset, truth, classes[int(evidence > 0)], scores)
 
 
 class Unanswered:

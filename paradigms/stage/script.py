@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from calibration.decisions import Decision
+from calibration.results import Score
 from drivers.markers import Event, Marker
 from drivers.peripherals.sounds import Sound
 from drivers.streams import StreamInfo
@@ -101,6 +102,11 @@ class Context:
     results: dict[str, Any] = field(default_factory=dict)
     n_void: int = 0  # trials that could not be judged; see paradigms/stage/voiding.py
     host: Host = field(default_factory=Host)
+
+    def report(self, score: Score, *remarks: str, **figures: object) -> None:
+        """Sets the results so far: a score, and the paradigm's own remarks and figures."""
+        self.results |= score.metrics | figures
+        self.summary = "; ".join((score.summary, *remarks))
 
     @classmethod
     def for_picture(cls) -> "Context":

@@ -6,8 +6,8 @@ from statistics import fmean
 
 import numpy as np
 
-from calibration.decisions import Decision
-from calibration.scoring.baseline import RELATIVE, class_scores
+from calibration.decisions import Decision, class_scores
+from calibration.scoring.baseline import RELATIVE
 from calibration.scoring.metrics import settled_from
 from drivers.streams import Array
 from paradigms.stage.script import Inputs

@@ -354,6 +354,7 @@ class Loop:
 
     def _on_decision(self, decision: Decision) -> None:
         self._record_row(xdf.DECISIONS, self.start + decision.time, *decision.row())
+        self._record_row(xdf.OUTPUTS, self.start + decision.time, *decision.outputs_row())
         if self._scripted:
             self._decisions.append(decision)
         if self.monitor_queue is not None:

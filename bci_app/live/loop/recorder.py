@@ -12,7 +12,7 @@ from typing import Any
 from bci_app.live.loop import scene_track
 from bci_app.live.loop.queues import drain
 from bci_app.live.loop.recording_place import RecordingPlace
-from calibration.decisions import COLUMNS
+from calibration.decisions import COLUMNS, OUTPUT_COLUMNS
 from drivers.acquisition import Acquisition
 from drivers.disk.atomic import errors_naming
 from drivers.errors import UserError
@@ -35,6 +35,7 @@ _TEXT_STREAMS = {
     xdf.SOURCE_MARKERS: ("SourceMarkers", ("marker",)),
     xdf.FOREIGN_MARKERS: ("ForeignMarkers", ("marker",)),
     xdf.DECISIONS: ("Decisions", COLUMNS),
+    xdf.OUTPUTS: ("Outputs", OUTPUT_COLUMNS),
     xdf.ARRIVALS: ("Arrivals", ("ordinal", "n_samples")),
     xdf.LATE_SAMPLES: ("Arrivals", ("signal", "ordinal", "n_samples")),
     xdf.QUALITY: ("Quality", ("kind", "channels", "cause", "what", "advice", "withheld_share")),

@@ -6,24 +6,23 @@ whether they carry the class, though the model does not use them.
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from bci_app.reports.page import Page
 from bci_app.reports.reported import ReportedRecording
-from bci_app.reports.scores import RATE_HEADER, named_rates, rates
-from bci_app.reports.sections.accuracy import answers
+from bci_app.reports.scores import MEASURE_HEADER, measure_row
 from bci_app.reports.sections.potentials import movements_and_rest, stimuli
 from bci_app.reports.sections.rhythms import cues
 from bci_app.reports.trials import Onsets
 from calibration.decoders import DECODERS
 from calibration.dsp.lda import probabilities
+from calibration.results import Measure, Score
 from calibration.run import Run
 from calibration.scoring.flashes import labelled_stimuli
-from calibration.scoring.metrics import accuracy_metrics, auc, auc_chance_bound
+from calibration.scoring.metrics import auc, auc_measure, share_measure
 from calibration.scoring.verdicts import control_in_words
-from calibration.task import Score
 from calibration.training.artifact_control import controlled_score, with_control
 from calibration.training.outcomes import outcome_of
 from calibration.training.runs import load_run
@@ -129,28 +128,28 @@ def _eeg_correct(reported: ReportedRecording, run: Run, onsets: Array) -> list[b
     times = {
         mark.index: mark.time if reported.model else mark.index / run.rate for mark in run.marks
     }
-    judged = answers(reported.decoded) if reported.decoded else []
+    judged = reported.decoded.trials if reported.decoded else []
     judged_times = np.array([answer.time for answer in judged])
     found = []
     for onset in onsets:
         first = int(np.searchsorted(judged_times, times[onset] - _SAME_TRIAL_S))
         if first < len(judged) and judged[first].time < times[onset] + _SAME_TRIAL_S:
-            found.append(bool(judged[first].is_correct))
+            found.append(judged[first].is_correct)
     return found
 
 
-def _cued_metrics(reported: ReportedRecording, run: Run) -> tuple[dict[str, Any], dict[str, Any]]:
+def _accuracies(reported: ReportedRecording, run: Run) -> tuple[Measure, Measure]:
     """The control's accuracy, and the EEG decoder's on the trials that the control got wrong."""
     features, labels, onsets = _examples(run, cues(run), _CUE_SPAN_S, with_means=False)
     classes, counts = np.unique(labels, return_counts=True)
     correct = classes[out_of_fold(features, labels).argmax(axis=1)] == labels
     chance = counts.max() / len(labels)
     eeg_correct = _eeg_correct(reported, run, onsets[~correct])
-    control = accuracy_metrics(int(correct.sum()), len(correct), chance)
-    return control, accuracy_metrics(sum(eeg_correct), len(eeg_correct), chance)
+    control = share_measure("accuracy", int(correct.sum()), len(correct), "trials", chance)
+    return control, share_measure("accuracy", sum(eeg_correct), len(eeg_correct), "trials", chance)
 
 
-def _detection_metrics(reported: ReportedRecording, run: Run) -> dict[str, Any]:
+def _control_auc(reported: ReportedRecording, run: Run) -> Measure:
     """The control's AUC for movements against rest, or for targets against non-targets."""
     if "move" in reported.kinds:
         examples = _examples(run, movements_and_rest(run), _MOVEMENT_SPAN_S, with_means=True)
@@ -158,12 +157,8 @@ def _detection_metrics(reported: ReportedRecording, run: Run) -> dict[str, Any]:
         examples = _examples(run, stimuli(run), _STIMULUS_SPAN_S, with_means=True)
     positive = np.isin(examples.labels, ("move", "target"))
     n_positive = int(positive.sum())
-    return {
-        "auc": auc(out_of_fold(examples.features, positive)[:, 1], positive),
-        "n_targets": n_positive,
-        "n_epochs": len(positive),
-        "chance_bound": auc_chance_bound(n_positive, len(positive) - n_positive),
-    }
+    area = auc(out_of_fold(examples.features, positive)[:, 1], positive)
+    return auc_measure(area, n_positive, len(positive) - n_positive, "epochs")
 
 
 def controlled(reported: ReportedRecording) -> Score | None:
@@ -199,15 +194,13 @@ def _write_sensors(page: Page, reported: ReportedRecording) -> None:
     suspects = []
     for name, run in _control_runs(reported):
         if "cue" in reported.kinds:
-            metrics, eeg_metrics = _cued_metrics(reported, run)
-            score = metrics["accuracy"]
+            control, eeg = _accuracies(reported, run)
         else:
-            metrics = _detection_metrics(reported, run)
-            eeg_metrics = {}
-            score = metrics["auc"]
-        rows += named_rates(name, metrics)
-        rows += [["EEG, on the trials that this got wrong", *row[1:]] for row in rates(eeg_metrics)]
-        if score > metrics["chance_bound"]:
+            control, eeg = _control_auc(reported, run), None
+        rows.append(measure_row(control, name))
+        if eeg and eeg.count:
+            rows.append(["EEG, on the trials that this got wrong", *measure_row(eeg)[1:]])
+        if control.beats_chance:
             suspects.append(name)
     if suspects:
         page.text(
@@ -215,4 +208,4 @@ def _write_sensors(page: Page, reported: ReportedRecording) -> None:
             "the task, though channels on the head also pick up some EEG."
         )
     if rows:
-        page.table(RATE_HEADER, rows)
+        page.table(MEASURE_HEADER, rows)

@@ -1,19 +1,24 @@
 """What every recording has: a signal of some quality, a spectrum, timing and settings."""
 
 from collections import Counter
+from contextlib import suppress
 
 import numpy as np
 from scipy import signal
 
+from bci_app.live.sources import source_schemas
 from bci_app.reports.page import Page
 from bci_app.reports.reported import ReportedRecording
-from bci_app.reports.scores import plain
+from bci_app.reports.settings_table import write_settings_table
 from bci_app.reports.spectra import welch
 from bci_app.study.free_text import WITHHELD
+from calibration.decoders import DECODERS
 from calibration.quality.electrodes import assess
 from drivers.errors import UserError, listed
 from drivers.markers import LOSS_KINDS, Marker
+from drivers.settings import Settings
 from drivers.streams import Array
+from paradigms import PARADIGMS
 
 _PIECE_S = 5.0
 _MOST_PIECES = 24  # enough to tell a fault that lasts a quarter of the time
@@ -122,9 +127,14 @@ def write_timing(page: Page, reported: ReportedRecording) -> None:
 
 def write_settings(page: Page, reported: ReportedRecording) -> None:
     about = reported.recording.run
-    rows = []
+    schemas: dict[str, type[Settings]] = {}
+    with suppress(UserError):  # a plug-in that is not installed here
+        schemas |= source_schemas(about.get("sources", ()))
+    if about.get("paradigm") in PARADIGMS.names():
+        schemas["paradigm"] = PARADIGMS[about["paradigm"]].settings
+    if about.get("model") in DECODERS.names():
+        schemas["decoder"] = DECODERS[about["model"]].settings
     for part, values in about["settings"].items():
-        rows += [(f"{part}.{key}", plain(value)) for key, value in values.items()]
+        write_settings_table(page, part.capitalize(), values, schemas.get(part))
     origins = ("sources", "seed", "version", "decoding_code")
-    rows += [(key, plain(about[key])) for key in origins if key in about]
-    page.table(["Setting", "Value"], rows)
+    write_settings_table(page, "Run", {key: about[key] for key in origins if key in about}, None)

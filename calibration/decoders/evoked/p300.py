@@ -17,7 +17,8 @@ from calibration.decoders.evoked.selection import (
 from calibration.model import Model
 from calibration.quality.artifact_scaling import ArtifactScaler
 from calibration.run import Mark
-from calibration.scoring.flashes import PAUSE_S, FlashTask
+from calibration.scoring.flashes import FlashTask
+from calibration.scoring.selections import PAUSE_S
 from calibration.selection import SelectingRunner
 from calibration.stored_settings import stored_settings
 from drivers.streams import Array

@@ -18,12 +18,13 @@ STAMP_BYTES = 8  # the byte before each sample holds this, or 0 if no timestamp 
 _SEARCH_BYTES = 2**20
 _MAX_CHUNK_BYTES = 2**28
 
-RUN_FORMAT = 1
+RUN_FORMAT = 2
 RUN_ELEMENT = "bci_app"  # in the file header: JSON about the run
 
 MARKERS = "bci-markers"  # those that define the run
 SOURCE_MARKERS = "bci-source-markers"  # the source's own, while a paradigm ran
 DECISIONS = "bci-decisions"
+OUTPUTS = "bci-decision-outputs"  # each decision's evidence for every class; since format 2
 SCENES = "bci-scenes"  # what the participant saw
 FOREIGN_MARKERS = "bci-foreign-markers"  # of streams that are not clearly this experiment's
 QUALITY = "bci-quality"  # what the judge of signal quality told

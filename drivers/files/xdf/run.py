@@ -57,7 +57,7 @@ def run_header(path: Path) -> dict[str, Any] | None:
             run = dict(json.loads(header.findtext(xdf.RUN_ELEMENT, "")))
         except (*DAMAGE, TypeError):
             return None
-    if run.get("format") != xdf.RUN_FORMAT:
+    if run.get("format") not in range(1, xdf.RUN_FORMAT + 1):
         raise UserError(
             f"{path} was recorded by a newer bci-app (format {run.get('format')}). Upgrade."
         )

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from functools import partial
 
 from calibration.decisions import Decision
-from calibration.scoring.balanced_accuracy import balanced_in_words, balanced_metrics
+from calibration.results import Trial
+from calibration.scoring.choices import score_classes
 from drivers.markers import UNKNOWN, Marker
 from paradigms.evoked.depth import scenes
 from paradigms.evoked.depth.objects import COLOURS, StimulusObject, built_in, read_objects
@@ -75,30 +76,27 @@ def _note(context: Context, name: str, value: object) -> Script:
         yield Show(scenes.BLANK, markers=(Marker("result", f"{name} {value}"),))
 
 
-def _answer(decisions: Sequence[Decision], onset: float) -> str | None:
-    """The class that was decoded for the pair shown at `onset`, if that decision has come."""
+def _answer(decisions: Sequence[Decision], onset: float) -> Decision | None:
+    """The decision on the pair shown at `onset`, if it has come."""
     for decision in decisions:
         if decision.kind != "epoch" or decision.onset is None:
             continue
         if abs(decision.onset - onset) < _SAME_S:
-            return decision.label
+            return decision
     return None
 
 
-def _tally(
-    context: Context, pairs: list[tuple[str, str | None]], truth: str, decoded: str | None
-) -> None:
-    """A model of two classes is not scored on the third."""
+def _tally(context: Context, pairs: list[Trial], truth: str, decision: Decision) -> None:
+    """Adds a pair to the score. A model of two classes is not scored on the third."""
     if truth in context.classes:
-        pairs.append((truth, decoded))
-        context.results |= balanced_metrics(pairs, context.classes)
-        context.summary = balanced_in_words(context.results)
+        pairs.append(Trial.of(decision.onset or 0.0, truth, decision, context.classes))
+        context.report(score_classes([pairs], context.classes))
 
 
 def _trial(
     trial: PairTrial, label: str, settings: DepthSettings, decoding: bool
-) -> Passage[tuple[bool, str | None]]:
-    """Whether it went through without a pause, and the decoded class.
+) -> Passage[tuple[bool, Decision | None]]:
+    """Whether it went through without a pause, and the decision on it.
 
     A pair that was seen counts for the sum, so it is not shown again after a pause.
     """
@@ -164,7 +162,7 @@ def present(settings: DepthSettings, context: Context) -> Script:
     objects = _objects(settings, texts)
     cue, trials = draw_run(objects, settings, context.rng)
     category = cue.pair[0].category
-    pairs = list[tuple[str, str | None]]()
+    pairs = list[Trial]()
     voids = VoidTrials(context)
     context.results |= {"task": settings.task, "colour": cue.colour, "category": category}
     yield from instructions(texts("depth.title"), texts("depth.body"), settings, context)
@@ -185,11 +183,12 @@ def present(settings: DepthSettings, context: Context) -> Script:
             context.summary = f"{done} pairs recorded"
         if context.classes and completed and decoded is None:
             voids.note_void()  # and not shown again, as the pair has counted for the sum
-        elif context.classes and completed:
+        elif completed and decoded:
             voids.note_judged()
             _tally(context, pairs, label, decoded)
             yield Show(
-                scenes.BLANK + scenes.gauge(context.classes, decoded, texts), settings.feedback_s
+                scenes.BLANK + scenes.gauge(context.classes, decoded.label, texts),
+                settings.feedback_s,
             )
     yield Show(scenes.BLANK, 0.5)  # so that the question stays out of the last epoch
 
@@ -210,7 +209,7 @@ def _follow(settings: DepthSettings, context: Context) -> Script:
     of_any_language = [item for locale in LANGUAGES for item in built_in(Texts(locale))]
     objects = {item.name: item for item in (*of_any_language, *_objects(settings, texts))}
     waiting: dict[float, str] = {}
-    pairs: list[tuple[str, str | None]] = []
+    pairs: list[Trial] = []
     picture = scenes.BLANK
     task = str(settings.task)
     truth = ""
@@ -227,7 +226,7 @@ def _follow(settings: DepthSettings, context: Context) -> Script:
             decoded = _answer(inputs.decisions, onset)
             if decoded:
                 _tally(context, pairs, waiting.pop(onset), decoded)
-                below = scenes.gauge(context.classes, decoded, texts, -0.7)
+                below = scenes.gauge(context.classes, decoded.label, texts, -0.7)
         for event in inputs.events:
             kind = event.marker.kind
             words = event.marker.value.split("|")

@@ -2,11 +2,13 @@
 
 from collections import Counter
 
-from calibration.scoring.metrics import auc, auc_chance_bound
-from paradigms.evoked.wording import auc_in_words
-from paradigms.stage.epochs import Unanswered
+from calibration.results import Trial
+from calibration.scoring.choices import score_targets
+from paradigms.stage.epochs import Unanswered, epoch_trial
 from paradigms.stage.script import Context, Inputs
 from paradigms.stage.shapes import BAD, GOOD, MUTED, Scene, Text
+
+_CLASSES = ("correct", "error")
 
 
 class PitchTally:
@@ -14,8 +16,7 @@ class PitchTally:
         self._context = context
         self._tones = Unanswered()
         self._counts = Counter[str]()
-        self._evidence: list[float] = []
-        self._errors: list[bool] = []
+        self._trials: list[Trial] = []
         self.answered = False  # the newest feedback tone
 
     def count(self, name: str, amount: int = 1) -> None:
@@ -29,30 +30,20 @@ class PitchTally:
         self.count("played")
 
     def take(self, inputs: Inputs) -> None:
-        for _, outcome, evidence in self._tones.answers(inputs):
-            self._evidence.append(evidence)
-            self._errors.append(outcome == "error")
+        for onset, outcome, evidence in self._tones.answers(inputs):
+            self._trials.append(epoch_trial(onset, outcome, evidence, _CLASSES))
             self.answered = True
-            self.count("decoded_rightly", (evidence > 0) == self._errors[-1])
+            self.count("decoded_rightly", self._trials[-1].is_correct)
 
     def _report(self) -> None:
         context = self._context
-        n = len(self._errors)
-        n_errors = sum(self._errors)
-        context.results = dict(self._counts)
+        context.results |= self._counts
         context.summary = f"{self._counts['n_errors']} errors in {self._counts['n_played']} trials"
         if self._counts["n_missed"]:
             context.summary += f", and {self._counts['n_missed']} without a move"
-        if 0 < n_errors < n:
-            area = auc(self._evidence, self._errors)
-            bound = auc_chance_bound(n_errors, n - n_errors)
-            context.results |= {
-                "auc": area,
-                "chance_bound": bound,
-                "n_epochs": n,
-                "n_targets": n_errors,
-            }
-            context.summary += f"; {n} of them were decoded, with {auc_in_words(area, bound)}"
+        score = score_targets([self._trials], _CLASSES, "errors and correct answers")
+        if score.main.count:
+            context.report(score, context.summary)
 
     def score_line(self) -> str:
         n_played = self._counts["n_played"]
@@ -62,13 +53,13 @@ class PitchTally:
     def shapes(self) -> Scene:
         if not self.answered:
             return ()
-        found = self._evidence[-1] > 0
+        newest = self._trials[-1]
         texts = self._context.texts
-        words = texts("pitch.read_error" if found else "pitch.read_no_error")
+        words = texts("pitch.read_error" if newest.answer == "error" else "pitch.read_no_error")
         line = texts(
-            "pitch.read_score", right=self._counts["n_decoded_rightly"], total=len(self._errors)
+            "pitch.read_score", right=self._counts["n_decoded_rightly"], total=len(self._trials)
         )
         return (
-            Text(words, y=-0.45, size=0.08, colour=GOOD if found == self._errors[-1] else BAD),
+            Text(words, y=-0.45, size=0.08, colour=GOOD if newest.is_correct else BAD),
             Text(line, y=-0.6, size=0.05, colour=MUTED),
         )

@@ -4,7 +4,9 @@ import logging
 import math
 from collections import Counter
 
-from calibration.scoring.metrics import accuracy_in_words, accuracy_metrics, bits_per_minute
+from calibration.results import Trial
+from calibration.scoring.choices import score_choices
+from calibration.scoring.metrics import bits_per_minute
 from drivers.errors import UserError, listed
 from drivers.markers import END, Marker
 from paradigms.imagery.arena import arena, confined, directions_of, nearest
@@ -68,6 +70,8 @@ class CursorGame:
         self._source_trial_over = False
         self._warned_of_cues = False
         self._voids = VoidTrials(context)
+        self._trials: list[Trial] = []
+        self._cue_s = 0.0  # when the newest target appeared
         self.tally = Counter[str]()
 
     def _output(self, outputs: tuple[float, ...]) -> complex:
@@ -134,12 +138,6 @@ class CursorGame:
             *progress_bar(self._context.progress),
         )
 
-    def _bit_rate(self) -> float:
-        n_trials = self.tally.total()
-        return bits_per_minute(
-            self.tally["hit"] / n_trials, len(self.directions), self._scored_s / n_trials
-        )
-
     def score_line(self) -> str:
         n_trials = self.tally.total()
         if not n_trials:
@@ -184,6 +182,7 @@ class CursorGame:
                 return None
             if elapsed >= 0 and self._age_s < _STALE_S:
                 self._move(inputs.seconds)
+            self._cue_s = inputs.onset if markers else self._cue_s
             markers = []
             elapsed += inputs.seconds
             if elapsed > 0:
@@ -207,6 +206,8 @@ class CursorGame:
                 outcome = None
         self._voids.note_judged()
         self.tally[outcome] += 1
+        reached = None if outcome == "timeout" else nearest(self.directions, self._position)[0]
+        self._trials.append(Trial(self._cue_s, str(target), reached))
         self._scored_s = self._spent_s + RESULT_S
         self._report()
         colour = _RESULT_COLOURS[outcome]
@@ -218,16 +219,15 @@ class CursorGame:
 
         The bit rate includes the rests, but not the breaks.
         """
-        hits = self.tally["hit"]
-        misses = self.tally["miss"]
-        timeouts = self.tally["timeout"]
-        bit_rate = self._bit_rate()
-        counts = hits, self.tally.total(), 1 / len(self.directions)
-        self._context.summary = accuracy_in_words(*counts, n_undecided=timeouts)
-        self._context.results = accuracy_metrics(*counts, timeouts) | {
-            "hits": hits,
-            "misses": misses,
-            "timeouts": timeouts,
-            "bits_per_minute": bit_rate,
-        }
-        self._context.summary += f"; {misses} missed, {timeouts} timed out; {bit_rate:.1f} bit/min"
+        score = score_choices([self._trials], list(self.directions))
+        trial_s = self._scored_s / len(self._trials)
+        bit_rate = bits_per_minute(score.main.value, len(self.directions), trial_s)
+        misses, timeouts = self.tally["miss"], self.tally["timeout"]
+        self._context.report(
+            score,
+            f"{misses} missed, {timeouts} timed out; {bit_rate:.1f} bit/min",
+            hits=self.tally["hit"],
+            misses=misses,
+            timeouts=timeouts,
+            bits_per_minute=bit_rate,
+        )

@@ -2,7 +2,7 @@
 
 import math
 
-from calibration.scoring.detections import detections_in_words, is_foreseen
+from calibration.scoring.detections import is_foreseen
 from calibration.scoring.metrics import HIT_WINDOW_S
 from drivers.markers import END, Marker
 from paradigms.movement.readiness.calibrating import (
@@ -95,7 +95,7 @@ class _Display:
         self._watch = watch
         self._context = context
         self.tally = DetectionTally(context.host.withheld_share)
-        self._metrics = self.tally.metrics()
+        self._metrics = self.tally.score().metrics
         self._decoded_s = 0.0  # the time up to which the signal has been decoded
         self._lit_until = 0.0
         self._verdict_until = 0.0
@@ -152,9 +152,9 @@ class _Display:
                 Text(words, y=0.34, size=0.09, colour=_COLOURS[outcome], bold=True)
             )
             self._verdict_until = self.tally.seconds + _VERDICT_S
-        self._metrics = self.tally.metrics()
-        self._context.results |= self._metrics
-        self._context.summary = detections_in_words(self._metrics)
+        score = self.tally.score()
+        self._metrics = score.metrics
+        self._context.report(score)
 
     def close(self) -> Script:
         self._note(self.tally.add([], [], math.inf))

@@ -2,9 +2,9 @@
 
 from collections import deque
 from collections.abc import Callable
-from typing import Any
 
-from calibration.scoring.detections import detection_metrics
+from calibration.results import Score
+from calibration.scoring.detections import score_detections
 from calibration.scoring.metrics import HIT_WINDOW_S
 
 HIT = "hit"
@@ -57,8 +57,8 @@ class DetectionTally:
             return HIT
         return None
 
-    def metrics(self) -> dict[str, Any]:
+    def score(self) -> Score:
         n_movements = len(self.latencies) + self.n_misses + self.n_unjudged
-        return detection_metrics(
+        return score_detections(
             self.latencies, n_movements, self.n_false_alarms, self.seconds, self.n_unjudged
         )

@@ -6,7 +6,7 @@ from dataclasses import replace
 from calibration.decoders import DECODERS
 from calibration.decoders.built_in_models import starting_model
 from calibration.model import Model
-from calibration.scoring.flicker import Selection
+from calibration.scoring.selections import Selection
 from drivers.files.reading import read_recording
 from drivers.files.recording import Recording
 from drivers.simulation.troubles import Trouble, with_troubles

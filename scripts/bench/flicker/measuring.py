@@ -15,7 +15,8 @@ from calibration.model import Model
 from calibration.online.engine import Engine
 from calibration.online.playback import decisions_of
 from calibration.quality.log import quietly
-from calibration.scoring.flicker import Selection, score_selections, selections
+from calibration.scoring.flicker import selections
+from calibration.scoring.selections import Selection, score_selections
 from calibration.task import Outcome
 from calibration.training.runs import load_runs
 from calibration.training.validation import fit_model
@@ -109,7 +110,7 @@ def people(decoder: str) -> list[list[Recording]]:
 
 
 def print_means(name: str, by_person: Sequence[list[Selection]]) -> None:
-    metrics = [score_selections(found).metrics for found in by_person]
+    metrics = [score_selections([found]).metrics for found in by_person]
     means = {
         key: np.mean([own[key] for own in metrics])
         for key in ("bits_per_minute", "accuracy", "seconds_a_selection")
@@ -151,7 +152,7 @@ def strangers() -> list[Path]:
 
 
 def print_false_selections(name: str, found: Sequence[Selection]) -> None:
-    n_judged = sum(bool(selection.label) for selection in found)
+    n_judged = sum(selection.is_answered for selection in found)
     n_false = sum(selection.has_typed for selection in found)
     minutes = n_judged * AWAY_TRIAL_S / 60
     print(f"{name}: {n_false} false in {n_judged} judged trials, {minutes:.0f} minutes")

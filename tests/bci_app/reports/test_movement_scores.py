@@ -2,8 +2,9 @@ import math
 
 import pytest
 
-from bci_app.reports.scores import live_metrics, rates
-from calibration.scoring.detections import detections_in_words
+from bci_app.reports.scores import measure_row
+from bci_app.study import catalogue, study_folder
+from bci_app.study.run_result import write_result
 from paradigms.movement.readiness.tally import DetectionTally
 
 OF_EARLIER_RELEASES = (
@@ -17,15 +18,19 @@ OF_EARLIER_RELEASES = (
 
 
 @pytest.mark.parametrize("is_old", [False, True])
-def test_unjudged_movements_count_in_the_report_as_in_the_run(is_old):
+def test_unjudged_movements_count_in_the_report_as_in_the_run(is_old, tmp_path):
     tally = DetectionTally(lambda start_s, end_s: float(start_s > 85))
     tally.seconds = 110
     tally.add([9.8, 19.9, 30.0, 40.1, 50.2, 60.3], list(range(10, 101, 10)), math.inf)
-    own = tally.metrics()
+    own = tally.score().metrics
     assert (own["n_hits"], own["n_misses"], own["n_unjudged"]) == (6, 2, 2)
-    summary = detections_in_words(own)
+    summary = tally.score().summary
     assert "6 of 10 movements detected (60%)" in summary and "2 foreseen (20%)" in summary
 
-    stored = {key: own[key] for key in OF_EARLIER_RELEASES} if is_old else own
-    hits, foreseen = rates(live_metrics({"results": stored, "seconds": 110}))
+    if is_old:
+        stored = {key: own[key] for key in OF_EARLIER_RELEASES}
+        study_folder.write_json(tmp_path / "result.json", {"results": stored, "seconds": 110})
+    else:
+        write_result(tmp_path, {"results": own, "seconds": 110})
+    hits, foreseen = map(measure_row, catalogue.run_entry(tmp_path).measures)
     assert hits[1:3] == ["60%", "10 movements"] and foreseen[1:3] == ["20%", "10 movements"]

@@ -14,9 +14,10 @@ from bci_app.live.run_warnings import RunWarnings
 from bci_app.reports import report
 from bci_app.reports.page import Page
 from bci_app.reports.reported import ReportedRecording
-from bci_app.reports.sections.accuracy import answers
+from bci_app.reports.sections.accuracy import write_accuracy, write_trials
 from bci_app.reports.sections.artifacts import lda_scores, write_control
 from bci_app.reports.sections.contrast import least_significant, signed_r2
+from bci_app.reports.sections.recording import write_settings
 from bci_app.reports.sections.rhythms import _power_and_coherence, erd_percent
 from bci_app.study import catalogue
 from calibration.dsp.lda import fit_lda, probabilities
@@ -59,9 +60,30 @@ def test_a_feedback_run_gets_its_verdict_and_its_sections(lab, page_of, decoder,
 @pytest.mark.parametrize("decoder", ["csp", "erp", "readiness"])
 def test_the_listed_trials_add_up_to_the_runs_own_score(lab, decoder):
     decoded = ReportedRecording(lab.feedback(decoder).recording, {}, None).decoded
-    counted = [trial.is_correct for trial in answers(decoded)]
+    counted = [trial.is_correct for trial in decoded.trials]
     metrics = decoded.score.metrics
     assert np.mean(counted) == pytest.approx(metrics.get("accuracy", metrics.get("hit_rate")))
+
+
+def test_the_gauges_trials_add_up_to_the_runs_own_score(lab):
+    values = {**lab.case("csp").feedback, "n_trials": 8, "skill": 0}
+    run = lab.run("feedback", values, lab.model_file("csp"))
+    trials = ReportedRecording(run.recording, {}, None).decoded.trials
+    assert sum(trial.is_correct for trial in trials) == 8 * run.content["results"]["accuracy"]
+    assert len(trials) == 8
+
+
+def test_settings_figures_and_offered_words_are_named(lab):
+    values = {"text": "THE_WATER", "language": "en", "corrections": True}
+    run = lab.run("speller", lab.case("erp").feedback | values, lab.model_file("erp"))
+    reported = ReportedRecording(run.recording, {}, None)
+    page = Page("")
+    for write in (write_accuracy, write_trials, write_settings):
+        write(page, reported)
+    text = re.sub("<.*?>", "|", page.html()).replace("||", "|")
+    assert "|Flash duration|67 ms|" in text and re.search(r"Writing speed.[\d.]+ characters", text)
+    assert any(trial.truth.startswith("#") for trial in reported.decoded.trials)
+    assert re.search(r"s\|(THE|WATER)\|", text) and not re.search(r"\|#\d", text)
 
 
 def test_a_runs_warnings_are_kept_once_each():

@@ -6,8 +6,11 @@ import pytest
 
 from bci_app.replay import reviewing
 from bci_app.study import catalogue, display_delay
+from bci_app.study.score_columns import score_cells
 from bci_app.study.study_folder import read_json
 from calibration.decoders import DECODERS, load_model
+from calibration.scoring.stored import measures_in
+from drivers.files.reading import read_recording
 from drivers.settings import read_settings
 from paradigms.texts.lab_file import load_texts
 from tests.paths import STORED
@@ -29,6 +32,29 @@ def test_a_stored_run_replays_as_it_ran(folder):
         read_json(folder / "run.json")["simulated"]
         and read_json(folder / "result.json")["n_frames"]
     )
+
+
+@pytest.mark.parametrize(
+    ("study", "cells"),
+    [("study-1", ("1", "100%", "too few", "–")), ("study-2", ("3", "100%", "up to 67%", "✓"))],
+)
+def test_a_stored_result_fills_the_consoles_columns(study, cells):
+    (run,) = catalogue.runs_in(STORED / study)
+    assert score_cells(run.metrics) == cells
+
+
+def test_a_stored_recording_keeps_every_classs_score():
+    (run,) = catalogue.runs_in(STORED / "study-2")
+    decisions = reviewing.recorded_decisions(run.recording, read_recording(run.recording))
+    assert {len(decision.outputs) for decision in decisions} == {3}
+    assert [measure.name for measure in run.measures] == ["Accuracy", "AUC"]
+
+
+@pytest.mark.parametrize("name", DECODERS.names())
+def test_a_stored_models_validation_gives_its_measures(name):
+    validation = load_model(FOLDER / f"{name}.bci").validation
+    keys = {key for key in ("accuracy", "auc", "hit_rate") if validation.get(key) is not None}
+    assert keys <= {measure.key for measure in measures_in(validation)}
 
 
 def test_a_stored_study_keeps_its_people_and_what_they_saw(tmp_path):

@@ -1,7 +1,8 @@
 import pytest
 
-from bci_app.reports.scores import live_verdict
+from bci_app.reports.live_score import live_verdict
 from calibration.decisions import Decision
+from calibration.scoring.stored import measures_in
 from drivers.errors import UserError
 from drivers.markers import END, Event, Marker
 from paradigms.imagery.cursor.settings import CursorSettings
@@ -67,4 +68,4 @@ def test_timeouts_are_no_failed_guesses():
     results = stage.context.results
     assert [results[key] for key in ("hits", "misses", "timeouts")] == [14, 0, 6]
     assert "above 50% is better than chance" in stage.context.summary
-    assert live_verdict(results).startswith("The feedback worked")
+    assert live_verdict(measures_in(results)[0]).startswith("The feedback worked")

@@ -7,7 +7,6 @@ import pytest
 from bci_app.live.run import RunRequest, perform
 from bci_app.live.screen import NoScreen
 from calibration.decisions import Decision
-from calibration.scoring.detections import detections_in_words
 from calibration.scoring.movements import latencies
 from drivers.errors import UserError
 from drivers.files.reading import read_recording
@@ -153,5 +152,5 @@ def test_clips_are_decoded_with_their_timing_and_bad_ones_are_named(tmp_path):
 def test_a_movement_without_output_is_not_called_missed():
     tally = DetectionTally(lambda start_s, end_s: float(start_s < 20 < end_s))
     assert tally.add([9.9], [10, 20, 30], math.inf) == ["hit", "void", "miss"]
-    assert tally.metrics()["hit_rate"] == pytest.approx(1 / 3)
-    assert "1 could not be judged" in detections_in_words(tally.metrics())
+    assert tally.score().metrics["hit_rate"] == pytest.approx(1 / 3)
+    assert "1 could not be judged" in tally.score().summary

@@ -6,7 +6,6 @@ from calibration.decoders import DECODERS
 from calibration.dsp.interval_choice import best_intervals, signed_r2
 from calibration.dsp.ssd import joint_csp, median_csp, ssd
 from calibration.online.playback import decisions_of
-from calibration.scoring.balanced_accuracy import balanced_metrics
 from calibration.task import Outcome
 from calibration.training.pipeline import Job, train
 from calibration.training.validation import fit_model
@@ -59,11 +58,6 @@ def test_intervals_end_where_the_pattern_changes():
     epochs[is_second, 20:35, :2] += 2
     epochs[is_second, 35:60, 2:] -= 2
     assert best_intervals(signed_r2(epochs, is_second), 2, 1) == [(20, 35), (35, 60)]
-
-
-def test_naming_the_commonest_class_is_chance():
-    metrics = balanced_metrics([("a", "a")] * 90 + [("b", "a")] * 10, "ab")
-    assert metrics["balanced_accuracy"] == 0.5 < metrics["balanced_chance_bound"]
 
 
 @pytest.mark.parametrize(

@@ -32,24 +32,21 @@ from bci_app.gui.console.widgets.elements import (
     row,
 )
 from bci_app.study import catalogue, study_folder
-from bci_app.study.model_entries import model_entry
+from bci_app.study.model_entries import ModelEntry, model_entry
+from bci_app.study.score_columns import SCORE_HEADER, score_cells
 from drivers.errors import UserError
 from paradigms import PARADIGMS
 from paradigms.stage.shapes import ACCENT
 
-_SCORE_KEYS = ("accuracy", "hit_rate", "auc")  # the results that lie between 0 and 1
+_RIGHT_COLUMN = 3
 _REPORTING = "Writing the report"
 _EXPORTING = "Exporting"
 
 
-def _scores_of(runs: list[catalogue.RunEntry]) -> list[float]:
-    """One score for each run that has any."""
-    scores = []
-    for run in runs:
-        results = run.result.get("results", {})
-        found = [results[key] for key in _SCORE_KEYS if key in results]
-        scores += found[:1]
-    return scores
+def _model_row(entry: ModelEntry) -> tuple[str, ...]:
+    task = entry.task[:1].upper() + entry.task[1:] or entry.path.name
+    verdict = entry.verdict + (" (simulated)" if entry.is_simulated else "")
+    return f"{entry.trained:%Y-%m-%d %H:%M}", task, *score_cells(entry.validation), verdict
 
 
 def open_report(state: ConsoleState, path: Path, with_free_text: bool = False) -> None:
@@ -86,11 +83,11 @@ class ParticipantPage(QWidget):
         self.new_name = QLineEdit(placeholderText="Name (optional)", returnPressed=self._add)
         self.add = button("Add participant", self._add)
         self.choices = ChoicesBar(state)
-        self.runs = TableView("Session", "Run", "Result")
-        self.models = TableView("Model and verdict")
-        self.models.setWordWrap(True)
-        self.models.horizontalHeader().hide()
-        self.models.verticalHeader().setSectionResizeMode(QHeaderView.ResizeToContents)
+        self.runs = TableView("Session", "Run", *SCORE_HEADER, "Remarks")
+        self.models = TableView("Trained", "Model", *SCORE_HEADER, "Verdict")
+        for table in (self.runs, self.models):
+            table.setWordWrap(True)
+            table.verticalHeader().setSectionResizeMode(QHeaderView.ResizeToContents)
         self._history = pyqtgraph.PlotWidget(background=CARD, enableMenu=False)
         self._history.setMouseEnabled(False, False)
         self._history.hideButtons()
@@ -125,14 +122,12 @@ class ParticipantPage(QWidget):
         study = card("Study folder", self._root, study_actions, self.free_text)
         new_participant = (self.new_id, self.new_name, self.add)
         participants = card("Participants", (self.participants, 1), *new_participant)
-        left = column(study, (participants, 1))
-        details = row(
-            (card("Models", self.models), 5),
-            (card("Score by run", self._history), 2),
-            (card("Notes", self.notes, self.new_note), 3),
-        )
+        history = card("Score by run", self._history)
+        notes = card("Notes", self.notes, self.new_note)
+        left = column(study, (participants, 3), (history, 2), (notes, 2))
         actions = row(self.report, self.replay, (self.advice, 1), self.next)
-        right = column(self.choices, (card("Runs", self.runs), 1), (details, 1), actions)
+        models = card("Models", self.models)
+        right = column(self.choices, (card("Runs", self.runs), 3), (models, 2), actions)
         self.setLayout(row((left, 1), (right, 4)))
 
     def showEvent(self, event: object) -> None:
@@ -158,13 +153,26 @@ class ParticipantPage(QWidget):
         folder = state.participant_folder
         self._runs = catalogue.runs_in(folder)[::-1] if folder else []
         self._models = catalogue.models_in(folder)[::-1] if folder else []
-        self.runs.fill([(run.session, run_title(run), run.summary) for run in self._runs])
-        entries = map(model_entry, self._models)
-        self.models.fill([(f"{entry.name}\n{entry.verdict}",) for entry in entries])
+        self._fill_runs()
+        self.models.fill([_model_row(model_entry(path)) for path in self._models])
         notes = catalogue.notes(state.root, state.participant) if state.participant else []
         lines = [f"{when[:16].replace('T', ' ')}  {text}" for when, text in notes]  # to the minute
         self.notes.setPlainText("\n".join(lines))
-        self._plot_history(_scores_of(self._runs[::-1]))
+        self._plot_history([run.measures[0].value for run in self._runs[::-1] if run.measures])
+
+    def _fill_runs(self) -> None:
+        """A run without a score has its summary across the columns from "Right" on."""
+        rows = []
+        for run in self._runs:
+            count, *score = score_cells(run.metrics)
+            rest = (*score, run.remark) if run.measures else ("",) * (len(score) + 1)
+            rows.append((run.session, run_title(run), count, *rest))
+        self.runs.clearSpans()
+        self.runs.fill(rows)
+        for i, run in enumerate(self._runs):
+            if not run.measures:  # after `fill`, which would widen the column to fit it
+                self.runs.setSpan(i, _RIGHT_COLUMN, 1, self.runs.columnCount() - _RIGHT_COLUMN)
+                self.runs.item(i, _RIGHT_COLUMN).setText(run.summary)
 
     def _advice(self) -> str:
         if self._state.is_participant_fixed:
