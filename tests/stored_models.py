@@ -1,6 +1,6 @@
 """Keeps a small simulated model of each decoder, with what it decides on a fixed probe.
 
-python -m tests.stored_models      adds those that are missing, and changes none
+python -m tests.stored_models      adds those that are missing, in today's format, and changes none
 """
 
 import json
@@ -10,19 +10,19 @@ from pathlib import Path
 import numpy as np
 
 from calibration.decoders import DECODERS
+from calibration.model import FORMAT
 from calibration.online.playback import decisions_of
 from calibration.quality.stored import SignalStatistics
 from drivers.files.recording import Recording
 from drivers.markers import Event, Marker
 from drivers.streams import StreamInfo
+from tests.paths import STORED
 from tests.simulated import Lab
 
-FOLDER = Path(__file__).parent / "stored" / "models-1"
-# Models of a later layout than the first that was kept of their decoder, with their settings.
-LATER = {
-    "motor-learning": ("motor", {"learn": True}),
-    "zero-training-tangent": ("zero-training", {}),
-}
+FOLDER = STORED / "models-1"
+TODAYS_FOLDER = STORED / f"models-{FORMAT}"
+# Kept in today's format too: one decoder of each family.
+IN_TODAYS_FORMAT = ("motor", "erp", "cvep", "ssvep", "readiness", "workload")
 MARKERS = {
     4: "cue/left",
     8: "end",
@@ -66,12 +66,22 @@ def probe(model):
     return {kind: rows[-3:] for kind, rows in by_kind.items()}
 
 
+def stored_models():
+    return sorted(STORED.glob("models-*/*.bci"))
+
+
+def missing_models():
+    """The decoders of which no model is kept, or none of today's format where one should be."""
+    missing = set(DECODERS.names()) - {path.stem for path in stored_models()}
+    in_todays_format = {path.stem for path in TODAYS_FOLDER.glob("*.bci")}
+    return sorted(missing | set(IN_TODAYS_FORMAT) - in_todays_format)
+
+
 if __name__ == "__main__":
+    TODAYS_FOLDER.mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory() as scratch:
         lab = Lab(Path(scratch))
-        wanted = {name: (name, {}) for name in DECODERS.names()} | LATER
-        for name, (decoder, values) in wanted.items():
-            if not (FOLDER / f"{name}.bci").exists():
-                model = DECODERS[decoder].adjusted(lab.model(decoder), values)
-                model.save(FOLDER / f"{name}.bci")
-                (FOLDER / f"{name}.json").write_text(json.dumps(probe(model)) + "\n")
+        for name in missing_models():
+            model = lab.model(name)
+            model.save(TODAYS_FOLDER / f"{name}.bci")
+            (TODAYS_FOLDER / f"{name}.json").write_text(json.dumps(probe(model)) + "\n")

@@ -20,18 +20,13 @@ from calibration.fitted import require
 from calibration.model import Model
 from calibration.run import Mark
 from calibration.scoring.baseline import BASELINE_DONE, NO_LEVEL, RELATIVE
+from calibration.stored_settings import stored_settings
 from drivers.ring import History
-from drivers.settings import validated
 from drivers.streams import Array
 
 log = logging.getLogger(__name__)
 
 _FIRST_SHARE_OF_WINDOW = 1 / 3  # is enough to begin deciding
-
-
-def _run_offset(model: Model) -> RunOffset:
-    wanted = validated(LevelSettings, {"needs_baseline": model.settings.get("needs_baseline")})
-    return RunOffset(model.classes, Offset.of(model).offset_share, wanted.needs_baseline)
 
 
 class StateRunner(Runner):
@@ -50,7 +45,8 @@ class StateRunner(Runner):
         self._features: deque[Array | None] = deque(maxlen=segmentation.segments_per_window)
         self._min_segments = _FIRST_SHARE_OF_WINDOW * segmentation.segments_per_window
         self._rate = model.rate
-        self._offset = _run_offset(model)
+        needs_baseline = stored_settings(model, LevelSettings).needs_baseline
+        self._offset = RunOffset(model.classes, Offset.of(model).offset_share, needs_baseline)
         self._scores: Array | None = None  # of the newest window, before the offset is taken off
 
         self._extractor = method.extractor_type.of(

@@ -8,14 +8,14 @@ from bci_app.replay import reviewing
 from bci_app.study import catalogue, display_delay
 from bci_app.study.score_columns import score_cells
 from bci_app.study.study_folder import read_json
-from calibration.decoders import DECODERS, load_model
+from calibration.decoders import load_model
 from calibration.scoring.stored import measures_in
 from drivers.files.reading import read_recording
 from drivers.settings import read_settings
 from paradigms.texts.lab_file import load_texts
 from tests.paths import STORED
 from tests.simulated import live_rows, replayed_rows
-from tests.stored_models import FOLDER, LATER, probe
+from tests.stored_models import missing_models, probe, stored_models
 
 
 @pytest.mark.parametrize(
@@ -50,9 +50,9 @@ def test_a_stored_recording_keeps_every_classs_score():
     assert [measure.name for measure in run.measures] == ["Accuracy", "AUC"]
 
 
-@pytest.mark.parametrize("name", DECODERS.names())
-def test_a_stored_models_validation_gives_its_measures(name):
-    validation = load_model(FOLDER / f"{name}.bci").validation
+@pytest.mark.parametrize("path", stored_models(), ids=lambda p: f"{p.parent.name}/{p.stem}")
+def test_a_stored_models_validation_gives_its_measures(path):
+    validation = load_model(path).validation
     keys = {key for key in ("accuracy", "auc", "hit_rate") if validation.get(key) is not None}
     assert keys <= {measure.key for measure in measures_in(validation)}
 
@@ -76,10 +76,14 @@ def test_stored_settings():
     assert read_settings(STORED / "settings-1.toml") == {"n_trials": 20, "source.skill": 0.8}
 
 
-@pytest.mark.parametrize("name", [*DECODERS.names(), *LATER])
-def test_a_stored_model_decides_as_it_did(name):
-    found = probe(load_model(FOLDER / f"{name}.bci"))
-    expected = json.loads((FOLDER / f"{name}.json").read_text("utf-8"))
+def test_every_decoder_has_a_stored_model():
+    assert not missing_models()
+
+
+@pytest.mark.parametrize("path", stored_models(), ids=lambda p: f"{p.parent.name}/{p.stem}")
+def test_a_stored_model_decides_as_it_did(path):
+    found = probe(load_model(path))
+    expected = json.loads(path.with_suffix(".json").read_text("utf-8"))
     assert expected and found.keys() == expected.keys()
     for kind, rows in expected.items():
         assert found[kind] == [
