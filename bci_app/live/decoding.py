@@ -21,7 +21,6 @@ from calibration.decoders.built_in_models import for_stream
 from calibration.model import Model
 from drivers.disk.atomic import check_output
 from drivers.errors import UserError
-from drivers.files.upgrades import MAP_FORMAT
 
 log = logging.getLogger(__name__)
 
@@ -78,7 +77,6 @@ def decode(
                 "model": model.decoder,
                 "decoder_settings": adjustments,
                 "marker_map": marker_map,
-                "marker_map_format": MAP_FORMAT,
                 "bad_channels": bad_channels,
             }
             loop.record(record, description, overwrite)

@@ -7,7 +7,6 @@ from dataclasses import replace
 from drivers.files.recording import Recording
 from drivers.markers import single_spaced
 
-MAP_FORMAT = 2  # of a recording's map: every * is a wildcard, and \* a plain star
 _STAR_AS_SYMBOL = re.compile(r"\*|(target|flash)/(.* )?\*( .*)?")  # as on a speller's keyboard
 
 
@@ -31,10 +30,9 @@ def with_plain_stars_escaped(
 def upgraded(recording: Recording) -> Recording:
     """The recording, with the map that it was decoded with in today's format."""
     run = recording.run
-    if not run.get("marker_map") or "marker_map_format" in run:
+    if run.get("format") != 1 or not run.get("marker_map"):
         return recording
     had_wildcards = not str(run.get("version")).startswith("0.1.")
     markers = set(map(single_spaced, recording.marker_counts()))
     marker_map = with_plain_stars_escaped(run["marker_map"], had_wildcards, markers)
-    current = {"marker_map": marker_map, "marker_map_format": MAP_FORMAT}
-    return replace(recording, run={**run, **current})
+    return replace(recording, run={**run, "marker_map": marker_map})

@@ -75,13 +75,13 @@ def test_a_star_in_a_models_map_keeps_its_meaning(old_model, had_wildcards, rule
         ({"version": "0.1.0"}, ["T1"], ["T1"]),
         ({"version": "0.2.0"}, ["T1"], ["go"]),
         ({"version": "0.2.0"}, ["T1", "T*"], ["T1", "go"]),
-        ({"version": "0.2.0", "marker_map_format": 2}, ["T1", "T*"], ["go", "go"]),
+        ({"version": "0.2.0", "format": 2}, ["T1", "T*"], ["go", "go"]),
     ],
 )
 def test_a_star_in_a_recordings_map_keeps_its_meaning(about, texts, expected):
     events = tuple(Event(0.0, Marker(text)) for text in texts)
-    run = about | {"marker_map": {"T*": "go"}}
-    recording = upgraded(upgraded(replace(read_recording(RECORDING), run=run, events=events)))
+    run = {"format": 1, "marker_map": {"T*": "go"}} | about
+    recording = upgraded(replace(read_recording(RECORDING), run=run, events=events))
     assert [str(event.marker) for event in recording.renamed({}).events] == expected
 
 
