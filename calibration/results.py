@@ -19,7 +19,7 @@ _NAMES = {
     "bits_per_minute_at_default_pause": ("Bit rate at the default pause", "bit/min"),
     "characters_per_minute": ("Writing speed", "characters/min"),
     "characters_per_minute_at_default_pause": ("Speed at the default pause", "characters/min"),
-    "false_alarms_per_minute": ("False alarm rate", "a minute"),
+    "false_alarms_per_minute": ("False alarm rate", "false alarms/min"),
     "mean_confidence": ("The decoder's mean confidence", "%"),
     "seconds_a_selection": ("Time for a selection", "s"),
     "assumed_seconds_between_selections": ("Assumed pause between selections", "s"),
@@ -95,10 +95,9 @@ def with_unit(value: object, unit: str = "") -> str:
     if unit == "%":
         return f"{value:.0%}"
     if unit == "s" and 0 < abs(value) < 1:
-        milliseconds = 1000 * value
-        return f"{round(milliseconds, 1 if abs(milliseconds) < 10 else 0):g} ms"
-    number = f"{value:.1f}" if "min" in unit else f"{round(value, 3):.12g}"
-    return f"{number} {unit}".strip()
+        return f"{1000 * value:{'.2g' if abs(value) < 0.01 else '.0f'}} ms"
+    style = ".1f" if unit.endswith("/min") else ".4g" if abs(value) < 1000 else ".0f"
+    return f"{value:{style}} {unit}".strip()
 
 
 @dataclass(frozen=True)

@@ -19,10 +19,11 @@ def measure_row(measure: Measure, owner: str = "") -> list[str]:
     """A row under `MEASURE_HEADER`. In a table of several things' measures, `owner` names one."""
     interval = "–".join(map(measure.text, measure.interval)) if measure.interval else "not known"
     bound = measure.chance_bound
+    counted = measure.counted.removesuffix("s") if measure.count == 1 else measure.counted
     return [
         f"{owner}: {measure.name}" if owner else measure.name,
         measure.text(),
-        f"{measure.count} {measure.counted}",
+        f"{measure.count} {counted}",
         interval,
         measure.text(bound) if bound < 1 else "too few to judge",
         chance_mark(measure),

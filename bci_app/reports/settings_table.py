@@ -13,7 +13,7 @@ def _in_words(value: object, words: Words) -> str:
     if isinstance(value, list | tuple) and value:
         return ", ".join(_in_words(item, words) for item in value)
     if value is None or value in ("", [], (), {}):
-        return words.empty or ("automatic" if value is None else "none")
+        return words.empty or ("not set" if value is None else "none")
     return words.choices.get(str(value)) or with_unit(value, words.unit)
 
 
@@ -28,6 +28,6 @@ def write_settings_table(
         else:
             figure = Measure(key, value)
             words = Words(figure.name, unit=figure.unit)
-        rows.append((words.title, _in_words(value, words), key))
+        rows.append((words.title, _in_words(value, words)))
     if rows:
-        page.table([heading, "Value", "Key"], rows)
+        page.table([heading, "Value"], rows)

@@ -17,7 +17,7 @@ from paradigms.stage.player import ENDED_FOR_TRAINING
 _DETAILS = "participant.json"
 _NOTES = "notes"
 _MODELS = "models"
-_SPEEDS = ("characters_per_minute", "bits_per_minute")
+_RATES = ("characters_per_minute", "bits_per_minute", "false_alarms_per_minute")
 _ENDINGS = {
     "completed": "Completed",
     ENDED_FOR_TRAINING: "Ended for training",
@@ -77,12 +77,10 @@ class RunEntry:
         """What a table adds to the score's columns; without a score, the summary."""
         if not self.measures:
             return self.summary
-        figures = [Measure(key, self.metrics[key]) for key in _SPEEDS if key in self.metrics]
+        figures = [Measure(key, self.metrics[key]) for key in _RATES if key in self.metrics]
         parts = [figure.text() for figure in figures]
         if n_undecided := self.measures[0].n_undecided:
             parts.append(f"{n_undecided} undecided")
-        if "false_alarms_per_minute" in self.metrics:
-            parts.append(f"{self.metrics['false_alarms_per_minute']:.1f} false alarms a minute")
         if self.metrics.get("vertical_sync") is False:
             parts.append("not to be trusted, as there was no vertical sync")
         return self._with_ending(", ".join(parts))

@@ -150,6 +150,7 @@ def test_the_auc_of_three_classes_is_the_mean_of_its_pairs():
         ("bits_per_minute", 26.04, "Bit rate: 26.0 bit/min"),
         ("2-back_accuracy", 0.7, "2-back accuracy: 70%"),
         ("2-back_median_reaction_s", 1.25, "2-back median reaction: 1.25 s"),
+        ("regularisation", 1e-5, "Regularisation: 1e-05"),
         ("n_stalls", 12000, "Stalls: 12000"),
         ("vertical_sync", False, "Vertical sync: no"),
     ],

@@ -14,6 +14,7 @@ from PyQt5.QtWidgets import (
     QListWidget,
     QListWidgetItem,
     QPlainTextEdit,
+    QSizePolicy,
     QWidget,
 )
 
@@ -38,9 +39,14 @@ from drivers.errors import UserError
 from paradigms import PARADIGMS
 from paradigms.stage.shapes import ACCENT
 
-_RIGHT_COLUMN = 3
+_HISTORY_HEIGHT = 80
+_MOST_TITLE_WIDTH = 210  # a longer title wraps, which leaves room for the remarks
 _REPORTING = "Writing the report"
 _EXPORTING = "Exporting"
+
+
+def _run_row(run: catalogue.RunEntry) -> tuple[str, ...]:
+    return run.session, run_title(run), *score_cells(run.metrics), run.remark
 
 
 def _model_row(entry: ModelEntry) -> tuple[str, ...]:
@@ -91,10 +97,13 @@ class ParticipantPage(QWidget):
         self._history = pyqtgraph.PlotWidget(background=CARD, enableMenu=False)
         self._history.setMouseEnabled(False, False)
         self._history.hideButtons()
-        self._history.setYRange(0, 1)
+        self._history.setFixedHeight(_HISTORY_HEIGHT)
+        self._history.setYRange(0, 1, padding=0.15)
         self._history.getAxis("left").setTicks([[(0, "0%"), (0.5, "50%"), (1, "100%")]])
         self._history.setToolTip("Accuracy, hit rate or AUC of each scored run, oldest first")
         self.notes = QPlainTextEdit(readOnly=True)
+        for view in (self.runs, self.models, self.participants, self.notes):
+            view.setSizePolicy(QSizePolicy.Expanding, QSizePolicy.Ignored)  # heights go by stretch
         self.new_note = QLineEdit(
             placeholderText="A note, then Enter", returnPressed=self._add_note
         )
@@ -123,11 +132,13 @@ class ParticipantPage(QWidget):
         new_participant = (self.new_id, self.new_name, self.add)
         participants = card("Participants", (self.participants, 1), *new_participant)
         history = card("Score by run", self._history)
-        notes = card("Notes", self.notes, self.new_note)
-        left = column(study, (participants, 3), (history, 2), (notes, 2))
+        notes = card("Notes", (self.notes, 1), self.new_note)
+        left = column(study, (participants, 2), (notes, 1))
         actions = row(self.report, self.replay, (self.advice, 1), self.next)
-        models = card("Models", self.models)
-        right = column(self.choices, (card("Runs", self.runs), 3), (models, 2), actions)
+        models = card("Models", (self.models, 1))
+        right = column(
+            self.choices, (card("Runs", (self.runs, 1)), 3), (models, 2), history, actions
+        )
         self.setLayout(row((left, 1), (right, 4)))
 
     def showEvent(self, event: object) -> None:
@@ -153,26 +164,13 @@ class ParticipantPage(QWidget):
         folder = state.participant_folder
         self._runs = catalogue.runs_in(folder)[::-1] if folder else []
         self._models = catalogue.models_in(folder)[::-1] if folder else []
-        self._fill_runs()
+        self.runs.fill(list(map(_run_row, self._runs)))
+        self.runs.setColumnWidth(1, min(self.runs.columnWidth(1), _MOST_TITLE_WIDTH))
         self.models.fill([_model_row(model_entry(path)) for path in self._models])
         notes = catalogue.notes(state.root, state.participant) if state.participant else []
         lines = [f"{when[:16].replace('T', ' ')}  {text}" for when, text in notes]  # to the minute
         self.notes.setPlainText("\n".join(lines))
         self._plot_history([run.measures[0].value for run in self._runs[::-1] if run.measures])
-
-    def _fill_runs(self) -> None:
-        """A run without a score has its summary across the columns from "Right" on."""
-        rows = []
-        for run in self._runs:
-            count, *score = score_cells(run.metrics)
-            rest = (*score, run.remark) if run.measures else ("",) * (len(score) + 1)
-            rows.append((run.session, run_title(run), count, *rest))
-        self.runs.clearSpans()
-        self.runs.fill(rows)
-        for i, run in enumerate(self._runs):
-            if not run.measures:  # after `fill`, which would widen the column to fit it
-                self.runs.setSpan(i, _RIGHT_COLUMN, 1, self.runs.columnCount() - _RIGHT_COLUMN)
-                self.runs.item(i, _RIGHT_COLUMN).setText(run.summary)
 
     def _advice(self) -> str:
         if self._state.is_participant_fixed:
