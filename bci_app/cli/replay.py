@@ -120,7 +120,7 @@ def replay(
         echo(f"Result{if_simulated(recording.simulated)}: {score.summary}.")
         if caution:
             echo(f"Caution: {caution}.")
-    elif whole:
+    elif whole and not counts["selection"]:  # free spelling has no right answer
         found = listed(recording.marker_counts())
         echo(f"Not scored: no markers like {task.example} (found: {found}). See --map.")
 

@@ -5,7 +5,6 @@ import json
 import logging
 import re
 import shutil
-import unicodedata
 import uuid
 import warnings
 from collections.abc import Callable, Iterable, Sequence
@@ -23,6 +22,7 @@ from bci_app.study.export_raw import FILLED, as_raw
 from bci_app.study.free_text import HOW_TO_INCLUDE, holds_free_text
 from drivers.disk.atomic import check_path
 from drivers.errors import UserError
+from drivers.files.bids import plain_label
 from drivers.files.reading import read_recording
 from drivers.files.recording import Recording
 from drivers.remedies import Option, Remedy
@@ -47,7 +47,7 @@ def labels(names: Iterable[str]) -> dict[str, str]:
 
     BIDS allows only ASCII letters and digits, and labels that differ in more than their case.
     """
-    plain = {name: _letters_and_digits(name) for name in names}
+    plain = {name: plain_label(name) for name in names}
     # Names that are valid as they are come first, and so keep their label.
     in_order = sorted(plain, key=lambda name: (plain[name] != name, name))
     found = {}
@@ -59,11 +59,6 @@ def labels(names: Iterable[str]) -> dict[str, str]:
         found[name] = label
         taken.add(label.lower())
     return found
-
-
-def _letters_and_digits(name: str) -> str:
-    accents_apart = unicodedata.normalize("NFKD", name)
-    return re.sub(r"[^A-Za-z0-9]", "", accents_apart)
 
 
 def _is_export(folder: Path) -> bool:

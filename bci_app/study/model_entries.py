@@ -12,6 +12,7 @@ from calibration.model import read_model
 from calibration.scoring.stored import measures_in
 from drivers.disk.names import other_spelling
 from drivers.errors import UserError, listed
+from drivers.files.bids import plain_label
 
 
 def task_of(decoder: str) -> str:
@@ -116,6 +117,8 @@ class ModelEntry:
 
 def _other_persons(trained_on: tuple[str, ...], participant_folder: Path) -> str:
     folders = [participant_folder.parent / f"sub-{name}" for name in trained_on]
+    if plain_label(participant_folder.name.removeprefix("sub-")) in trained_on:  # as exported
+        return ""
     # On Windows and macOS, earlier releases recorded p01 in the folder of P01.
     if not folders or any(
         (other_spelling(folder) or folder).name == participant_folder.name for folder in folders

@@ -222,10 +222,8 @@ def with_signatures(model: Model, recordings: Iterable[Recording]) -> Model:
     return replace(model, arrays=model.arrays | stored.arrays())
 
 
-def trained_on_copies(model: Model, recording: Recording) -> list[str] | None:
-    """The names of its training recordings that share EEG with this one; None if it cannot tell."""
-    if not TrainingSignatures.is_in(model):
-        return None
+def trained_on_copies(model: Model, recording: Recording) -> list[str]:
+    """The names of its training recordings that share EEG with this one."""
     stored = TrainingSignatures.of(model).each()
     comparison = Comparison([*stored, signature_of(recording, model.channels)])
     names = enumerate(model.trained_on)

@@ -25,6 +25,7 @@ from calibration.training.job import Job, short_name
 from calibration.training.parallel_fitting import workers
 from calibration.training.validation import Progress, cross_validate, fit_model, folds_for_training
 from drivers.errors import UserError
+from drivers.files.bids import subject_of
 from drivers.files.recording import Recording
 
 __all__ = ["Evaluation", "Job", "evaluate", "train"]
@@ -113,7 +114,8 @@ def _train_on_runs(job: Job, progress: Progress) -> tuple[Model, list[Recording]
     model = fit_model(job.decoder, runs, job.settings()["decoder"])
     folds = folds_for_training(runs, DECODERS[job.decoder].task)
     validation = _validation(lambda: _validate_runs(job, folds, progress))
-    named = (run.recording.run.get("participant") for run in runs)
+    files = zip(runs, job.files, strict=True)
+    named = (run.recording.run.get("participant") or subject_of(path) for run, path in files)
     participants = tuple(dict.fromkeys(str(name) for name in named if name))
     model = replace(model, validation=validation, participants=participants)
     return model, [run.recording for run in runs]

@@ -6,6 +6,7 @@ import json
 import logging
 import math
 import re
+import unicodedata
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -144,6 +145,17 @@ def _warn_of_disagreement(path: Path, offsets_s: list[float], n_doubtful: int) -
 
 def is_data_set(folder: Path) -> bool:
     return (folder / DESCRIPTION).is_file() and bool(subject_folders(folder))
+
+
+def subject_of(recording: Path) -> str:
+    """The label in a name such as `sub-01_task-cue_eeg.vhdr`; empty for any other name."""
+    found = re.match(r"sub-([A-Za-z0-9]+)_", Path(recording).name)
+    return found[1] if found else ""
+
+
+def plain_label(name: str) -> str:
+    """A name in the ASCII letters and digits that BIDS allows."""
+    return re.sub(r"[^A-Za-z0-9]", "", unicodedata.normalize("NFKD", name))
 
 
 def subject_folders(root: Path) -> list[Path]:

@@ -37,3 +37,12 @@ def test_a_model_that_names_nobody_belongs_to_its_folder(lab, tmp_path):
     RunRequest("cue", ["sim"], "s", tmp_path, model=path).check()
     with pytest.raises(UserError, match=WARNING):
         RunRequest("cue", ["sim"], "other", tmp_path, model=path).check()
+
+
+def test_a_model_of_an_export_knows_its_person(bci, lab, tmp_path):
+    shutil.copytree(lab.calibration().folder, tmp_path / "study/sub-s-1/ses-1/run-001_cursor")
+    bci("export", tmp_path / "study", "-o", tmp_path / "bids")
+    bci("train", "csp", tmp_path / "bids", "-o", tmp_path / "m.bci")
+    entry = model_entry(tmp_path / "m.bci")
+    assert "participant s1" in entry.other_person(tmp_path / "sub-other")
+    assert not entry.other_person(tmp_path / "sub-s-1")

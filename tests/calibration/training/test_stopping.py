@@ -5,6 +5,7 @@ from scipy.stats import binom
 from bci_app.background.calibration_look import look_at
 from calibration.training.job import Job
 from calibration.training.stopping import Look, advice, significance_level, take_look
+from drivers.errors import UserError
 
 
 def looks(*findings):
@@ -38,7 +39,7 @@ def test_a_file_that_is_still_growing_is_looked_at(lab, tmp_path):
     content = lab.calibration("motor").recording.read_bytes()
     growing = tmp_path / "recording.xdf"
     growing.write_bytes(content[: len(content) // 15])
-    assert isinstance(look_at("motor", growing, []), str)
+    assert isinstance(look_at("motor", growing, []), UserError)
     growing.write_bytes(content[: len(content) * 9 // 10])
     look = look_at("motor", growing, [])
     assert 24 <= look.n_trials < 30 and look.value > 0.8
