@@ -1,5 +1,6 @@
 """Validated settings, from `KEY=VALUE` words and TOML files."""
 
+import math
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
@@ -7,7 +8,15 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, TypeVar, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+)
 
 from drivers.disk.text import read_text
 from drivers.errors import UserError, listed
@@ -62,6 +71,32 @@ def setting(
     hints = {"unit": unit, "choices": choices, "control": control, "empty": empty, "main": main}
     given: dict[str, Any] = {name: hint for name, hint in hints.items() if hint}
     return Field(default, title=title, description=description, json_schema_extra=given, **limits)
+
+
+def rising(
+    lowest: float, highest: float = math.inf, *, apart: float = 0.0, above: bool = False
+) -> AfterValidator:
+    """Checks a pair of numbers, as in `Annotated[tuple[float, float], rising(0, 60)]`.
+
+    They must rise by at least `apart`, within the limits. With `above`, `lowest` is ruled out.
+    """
+    needed = f"it needs two rising numbers {'above' if above else 'from'} {lowest:g}"
+    needed += f" up to {highest:g}" if highest < math.inf else ""
+    needed += f", {apart:g} or more apart" if apart else ""
+
+    def checked(pair: tuple[float, float] | None) -> tuple[float, float] | None:
+        if pair:
+            first, second = pair
+            is_too_near = second - first < apart - 1e-9  # allows for rounding
+            if (
+                not lowest <= first < second <= highest
+                or is_too_near
+                or (above and first == lowest)
+            ):
+                raise ValueError(needed)
+        return pair
+
+    return AfterValidator(checked)
 
 
 AnySettings = TypeVar("AnySettings", bound=Settings)

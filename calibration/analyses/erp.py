@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field
 from scipy import signal, stats
 
 from calibration.analyses.epochs import MIN_EPOCHS_PER_CLASS, LabelledEpochs, column_of, cut_epochs
@@ -15,6 +15,7 @@ from calibration.quality.ica import Blinks, find_blinks
 from calibration.run import Run
 from drivers.errors import UserError
 from drivers.remedies import Remedy, Setting
+from drivers.settings import rising
 from drivers.streams import Array
 
 _BEFORE_S = 0.2
@@ -23,6 +24,7 @@ _MAX_RATE_HZ = 500.0  # finer epochs only cost memory
 _MIN_INTERVAL_S = 0.02
 _FLAT_RANGE_UV = 1e-3
 _FLAT_SD_UV = 1e-6
+_Interval = Annotated[tuple[float, float], rising(0, _AFTER_S, apart=_MIN_INTERVAL_S)]
 
 
 class ErpSettings(DecoderSettings):
@@ -32,27 +34,13 @@ class ErpSettings(DecoderSettings):
     wave: Literal["difference", "target"] = Field(
         "difference", description="The wave whose peaks are sought"
     )
-    n1_s: tuple[float, float] = Field(
-        (0.15, 0.27), description="N1 is the minimum in this interval"
-    )
-    p300_s: tuple[float, float] = Field(
-        (0.25, 0.5), description="P300 is the maximum in this interval"
-    )
+    n1_s: _Interval = Field((0.15, 0.27), description="N1 is the minimum in this interval")
+    p300_s: _Interval = Field((0.25, 0.5), description="P300 is the maximum in this interval")
     band_hz: tuple[float, float] = Field((0.5, 20.0), description="The zero-phase band-pass")
     ica: bool = Field(True, description="Remove the blink component")
     reject_uv: float = Field(
         200.0, gt=0, description="Leave out epochs that span more than this on any channel"
     )
-
-    @model_validator(mode="after")
-    def _intervals_in_the_epoch(self) -> Self:
-        for start, stop in (self.n1_s, self.p300_s):
-            if not (0 <= start <= stop - _MIN_INTERVAL_S and stop <= _AFTER_S):
-                raise ValueError(
-                    "n1_s and p300_s must each span 0.02 s or more between 0 and 1 s, "
-                    "as in 0.25,0.5"
-                )
-        return self
 
 
 @dataclass(frozen=True)

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, Self
+from typing import Annotated
 
 import numpy as np
-from pydantic import NonNegativeFloat, model_validator
+from pydantic import NonNegativeFloat
 
 from calibration.decoder import Decoder
 from calibration.decoders.imagery.bank import OWN_CENTRE_S, BankRunner, FilterBank
@@ -35,12 +35,12 @@ from calibration.fitted import Shape
 from calibration.model import Model
 from calibration.run import Run
 from calibration.scoring.trials import TrialTask
-from drivers.settings import setting
+from drivers.settings import rising, setting
 from drivers.streams import Array
 
 
 class CspSettings(ImagerySettings):
-    band_hz: Band | None = setting(
+    band_hz: Annotated[Band | None, rising(0, above=True)] = setting(
         None, "Pass band", "If this is empty, the band is chosen from the calibration.", main=True
     )
     n_filters: int = setting(3, "Spatial filters", "Each class gets this many.", ge=1, le=16)
@@ -62,12 +62,6 @@ class CspSettings(ImagerySettings):
         "The bias follows the signal's drift over about this time. At 0 it stays as calibrated.",
         ge=0,
     )
-
-    @model_validator(mode="after")
-    def _band_rises(self) -> Self:
-        if self.band_hz and not 0 < self.band_hz[0] < self.band_hz[1]:
-            raise ValueError("The setting band_hz needs two rising frequencies above 0, as in 8,30")
-        return self
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,10 +4,10 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Annotated
 
 import numpy as np
-from pydantic import PositiveFloat, model_validator
+from pydantic import PositiveFloat
 
 from calibration.decoder import MEMORY_S, UNJUDGED, Answer, DecoderSettings, Runner
 from calibration.decoders.imagery.trial_set import Interval
@@ -16,7 +16,7 @@ from calibration.model import Model
 from calibration.run import Mark
 from drivers.markers import END, VOIDING_KINDS
 from drivers.ring import History
-from drivers.settings import setting
+from drivers.settings import rising, setting
 from drivers.streams import Array
 
 STEP_S = 0.04
@@ -33,7 +33,7 @@ class ImagerySettings(DecoderSettings):
     classes: tuple[str, ...] = setting(
         (), "Classes", "The cues to tell apart, such as left, right.", empty="all", main=True
     )
-    interval_s: Interval | None = setting(
+    interval_s: Annotated[Interval | None, rising(0, 60)] = setting(
         None, "Interval after the cue", "A trial is decided on this part of its signal.", main=True
     )
     window_s: float = setting(
@@ -46,14 +46,6 @@ class ImagerySettings(DecoderSettings):
     reject: bool = setting(
         True, "Leave out bad data", "Bad channels and trials are left out of the training."
     )
-
-    @model_validator(mode="after")
-    def _interval_rises(self) -> Self:
-        if self.interval_s and not 0 <= self.interval_s[0] < self.interval_s[1] <= 60:
-            raise ValueError(
-                "The setting interval_s needs two rising times from 0 to 60, as in 0.5,3.5"
-            )
-        return self
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field
 from scipy import signal
 
 from calibration.decoder import MEMORY_S, MOST_BAD_SHARE, UNJUDGED, Answer, Decoder, DecoderSettings
@@ -20,7 +20,7 @@ from calibration.model import Model
 from calibration.run import Run
 from calibration.scoring.trials import TrialTask
 from drivers.ring import History
-from drivers.settings import setting
+from drivers.settings import rising, setting
 from drivers.streams import Array
 
 _BANDS = ((8.0, 12.0), (18.0, 25.0))
@@ -40,7 +40,7 @@ class SparseLdaSettings(DecoderSettings):
     classes: tuple[str, ...] = setting(
         (), "Classes", "The cues to tell apart, such as left, right.", empty="all", main=True
     )
-    interval_s: Interval = setting(
+    interval_s: Annotated[Interval, rising(0, _LONGEST_S, apart=_POWER_S)] = setting(
         (0.3, 2.3),
         "Interval after the cue",
         "A trial is decided on this part of its signal.",
@@ -59,15 +59,6 @@ class SparseLdaSettings(DecoderSettings):
     reject: bool = setting(
         True, "Leave out bad data", "Bad channels and trials are left out of the training."
     )
-
-    @model_validator(mode="after")
-    def _interval_rises(self) -> Self:
-        if not 0 <= self.interval_s[0] <= self.interval_s[1] - _POWER_S <= _LONGEST_S - _POWER_S:
-            raise ValueError(
-                "The setting interval_s needs two times from 0 to 10, at least 0.25 apart, "
-                "as in 0.3,2.3"
-            )
-        return self
 
 
 @dataclass(frozen=True, eq=False)

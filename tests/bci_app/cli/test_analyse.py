@@ -64,7 +64,7 @@ def test_mistakes_are_explained_and_nothing_is_lost(bci, recording, tmp_path):
         (["erp"], "needs recordings"),
         (["centroids", recording], "Name no file"),
         (["erp", recording, "--set=channel=Oz"], "needs Oz"),
-        (["erp", recording, "--set=n1_s=0.3,0.1"], "between 0 and 1 s"),
+        (["erp", recording, "--set=n1_s=0.3,0.1"], "from 0 up to 1"),
         (["erp", recording, "--set=reject_uv=1", "--set=ica=false"], "Raise reject_uv"),
         (["erp", recording, "--map=stimulus/target=other"], "no targets"),
         (["rate-grid", recording, "--set=rates_hz=4000"], "from 30 to 128 Hz"),

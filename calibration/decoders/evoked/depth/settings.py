@@ -1,12 +1,12 @@
 """The settings of `depth`."""
 
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import model_validator
 
 from calibration.decoder import DecoderSettings
 from calibration.dsp.filters import Band
-from drivers.settings import setting
+from drivers.settings import rising, setting
 
 Span = tuple[float, float]  # seconds after the stimulus
 
@@ -14,6 +14,8 @@ BASELINE_S = -0.1  # where an epoch starts
 LATEST_S = 2.0  # where it ends
 SHORTEST_SPAN_S = 0.05
 _EYE_PAIRS = ("EOG", "Fp1", "F9", "F10")  # vertical, then horizontal
+_SpanInEpoch = Annotated[Span, rising(0, LATEST_S, apart=SHORTEST_SPAN_S)]
+_RhythmBand = Annotated[Band, rising(2, 45, above=True)]  # SSD looks 2 Hz beyond each edge
 
 
 class DepthDecoderSettings(DecoderSettings):
@@ -53,24 +55,24 @@ class DepthDecoderSettings(DecoderSettings):
     n_intervals: int = setting(
         5, "Intervals", "This many are chosen for each pair of classes.", ge=1, le=20
     )
-    erp_s: Span = setting(
+    erp_s: _SpanInEpoch = setting(
         (0.0, 1.25),
         "Time for potentials",
         "The intervals are looked for in this time after the stimulus.",
     )
-    csp_s: Span = setting(
+    csp_s: _SpanInEpoch = setting(
         (0.35, 2.0), "Time for rhythms", "Band power is taken in this time after the stimulus."
     )
-    alpha_hz: Band = setting(
+    alpha_hz: _RhythmBand = setting(
         (8.0, 14.0), "Alpha band", "This is the first band whose power is used."
     )
-    beta_hz: Band = setting(
+    beta_hz: _RhythmBand = setting(
         (16.0, 20.0), "Beta band", "This is the second band whose power is used."
     )
     n_components: int = setting(
         20, "SSD components", "CSP is given at most this many.", ge=2, le=256
     )
-    sliding_train_s: Span = setting(
+    sliding_train_s: _SpanInEpoch = setting(
         (0.55, 0.65), "Sliding LDA learns from", "It is fitted on this time after the stimulus."
     )
     sliding_until_s: float = setting(
@@ -90,20 +92,6 @@ class DepthDecoderSettings(DecoderSettings):
 
     @model_validator(mode="after")
     def _is_possible(self) -> Self:
-        shortest_s = SHORTEST_SPAN_S - 1e-4  # allows for rounding
-        for name in ("erp_s", "csp_s", "sliding_train_s"):
-            start, stop = getattr(self, name)
-            if start < 0 or stop > LATEST_S or stop - start < shortest_s:
-                raise ValueError(
-                    f"The setting {name} needs two times from 0 to {LATEST_S:g}, "
-                    f"{SHORTEST_SPAN_S:g} or more apart"
-                )
-        for name in ("alpha_hz", "beta_hz"):
-            low, high = getattr(self, name)
-            if not 2 < low < high <= 45:  # SSD looks 2 Hz beyond each edge
-                raise ValueError(
-                    f"The setting {name} needs a rising band above 2 Hz and up to 45 Hz"
-                )
         if self.sliding_until_s < self.sliding_train_s[1]:
             raise ValueError(
                 "The setting sliding_until_s must not lie before the end of sliding_train_s"
