@@ -9,6 +9,7 @@ from pydantic import field_validator
 from drivers.markers import Marker
 from drivers.settings import setting
 from drivers.simulation.head import Head
+from drivers.simulation.processes import Bumps
 from drivers.simulation.troubles import Trouble
 from drivers.source import SourceSettings
 from drivers.streams import Array
@@ -110,18 +111,27 @@ class Activity(ABC):
     `traits` draws what stays the same for a person; `rng` draws what differs from run to run.
     """
 
-    @abstractmethod
     def __init__(
         self,
         head: Head,
         settings: SimSettings,
         traits: np.random.Generator,
         rng: np.random.Generator,
-    ) -> None: ...
-
-    def react(self, time: float, marker: Marker) -> None:  # noqa: B027
-        """The participant was shown something."""
+    ) -> None:
+        self._head = head
+        self._settings = settings
+        self._rng = rng
+        self._bumps = Bumps(len(head.channels))
+        self._prepare(traits)
 
     @abstractmethod
+    def _prepare(self, traits: np.random.Generator) -> None:
+        """Draws the person's traits, and sets up the sources."""
+
+    @abstractmethod
+    def react(self, time: float, marker: Marker) -> None:
+        """The participant was shown something."""
+
     def render(self, times: Array) -> Array:
-        """(n_times, n_channels) microvolts."""
+        """(n_times, n_channels) microvolts: by default, the deflections that `react` added."""
+        return self._bumps.at(times)

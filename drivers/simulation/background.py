@@ -3,9 +3,8 @@
 import numpy as np
 
 from drivers.markers import END, Marker
-from drivers.simulation.activity import Activity, SimSettings
-from drivers.simulation.head import Head
-from drivers.simulation.processes import Bumps, ShapedNoise, SmoothLevel
+from drivers.simulation.activity import Activity
+from drivers.simulation.processes import ShapedNoise, SmoothLevel
 from drivers.simulation.workload import alpha_share
 from drivers.streams import Array
 
@@ -22,28 +21,22 @@ _CLOSING_S = 0.4  # how fast alpha gets there
 
 
 class BackgroundActivity(Activity):
-    def __init__(
-        self,
-        head: Head,
-        settings: SimSettings,
-        traits: np.random.Generator,
-        rng: np.random.Generator,
-    ) -> None:
-        n_channels = len(head.channels)
-        rate = settings.rate_hz
-        pink_rng, alpha_rng, self._blink_rng, self._noise_rng = rng.spawn(4)
+    def _prepare(self, traits: np.random.Generator) -> None:
+        n_channels = len(self._head.channels)
+        rate = self._settings.rate_hz
+        pink_rng, alpha_rng, self._blink_rng, self._noise_rng = self._rng.spawn(4)
         alpha_hz = traits.uniform(9.0, 11.0)
         self._pink = ShapedNoise.pink(_N_DIPOLES, rate, pink_rng)
-        self._pink_patterns = _PINK_UV * head.scattered(_N_DIPOLES, traits)
+        self._pink_patterns = _PINK_UV * self._head.scattered(_N_DIPOLES, traits)
         self._alpha = ShapedNoise.rhythm((alpha_hz - 1, alpha_hz + 1), 2, rate, alpha_rng)
-        self._alpha_patterns = _ALPHA_UV * head.under(["PO3", "PO4"], 0.6)
+        self._alpha_patterns = _ALPHA_UV * self._head.under(["PO3", "PO4"], 0.6)
         self._alpha_gain = SmoothLevel(np.ones(1), _CLOSING_S)
-        self._offsets = rng.normal(0, _OFFSET_UV, n_channels)
+        self._offsets = self._rng.normal(0, _OFFSET_UV, n_channels)
         # An amplifier's anti-aliasing filter removes hum that its rate cannot carry.
-        self._hum = _HUM_UV * rng.uniform(0.3, 1.7, n_channels) * (settings.mains_hz < rate / 2)
-        self._settings = settings
-        self._blinks = Bumps(n_channels)
-        self._blink_pattern = _BLINK_UV * head.under(["Fpz"], 0.6)[0]
+        self._hum = (
+            _HUM_UV * self._rng.uniform(0.3, 1.7, n_channels) * (self._settings.mains_hz < rate / 2)
+        )
+        self._blink_pattern = _BLINK_UV * self._head.under(["Fpz"], 0.6)[0]
         self._next_blink = self._blink_interval()
 
     def _blink_interval(self) -> float:
@@ -60,11 +53,11 @@ class BackgroundActivity(Activity):
 
     def render(self, times: Array) -> Array:
         while self._next_blink < times[-1] + 1:
-            self._blinks.add(self._next_blink, _BLINK_WIDTH_S, self._blink_pattern)
+            self._bumps.add(self._next_blink, _BLINK_WIDTH_S, self._blink_pattern)
             self._next_blink += self._blink_interval()
         n_times = len(times)
         pink = self._pink.take(n_times) @ self._pink_patterns
         alpha = (self._alpha.take(n_times) * self._alpha_gain.at(times)) @ self._alpha_patterns
         hum = np.outer(np.sin(2 * np.pi * self._settings.mains_hz * times), self._hum)
         amplifier = self._noise_rng.normal(self._offsets, _AMPLIFIER_UV, pink.shape)
-        return pink + alpha + self._blinks.at(times) + hum + amplifier
+        return pink + alpha + self._bumps.at(times) + hum + amplifier

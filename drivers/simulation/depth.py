@@ -9,9 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from drivers.markers import Marker
-from drivers.simulation.activity import Activity, SimSettings
-from drivers.simulation.head import Head
-from drivers.simulation.processes import Bumps, ShapedNoise, SmoothLevel
+from drivers.simulation.activity import Activity
+from drivers.simulation.processes import ShapedNoise, SmoothLevel
 from drivers.streams import Array
 
 _DEPTHS = {"nontarget": 0.0, "shallow": 0.5, "deep": 1.0}
@@ -33,21 +32,12 @@ _EFFORT_SPREAD = 0.2
 class DepthResponses(Activity):
     """Silent until a `depth/TASK` marker, as other paradigms have non-targets too."""
 
-    def __init__(
-        self,
-        head: Head,
-        settings: SimSettings,
-        traits: np.random.Generator,
-        rng: np.random.Generator,
-    ) -> None:
-        self._head = head
-        self._settings = settings
+    def _prepare(self, traits: np.random.Generator) -> None:
         self._p300_s = traits.uniform(0.38, 0.44)
         self._alpha_hz = traits.uniform(9.5, 11.5)
-        self._rng, *self._noise_rngs = rng.spawn(3)
+        self._rng, *self._noise_rngs = self._rng.spawn(3)
         self._task = ""
         self._since = math.inf
-        self._bumps = Bumps(len(head.channels))
         self._amplitude = SmoothLevel(np.ones(1), 0.15)
 
     @cached_property

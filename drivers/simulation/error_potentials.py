@@ -3,10 +3,7 @@
 import numpy as np
 
 from drivers.markers import Marker
-from drivers.simulation.activity import Activity, SimSettings
-from drivers.simulation.head import Head
-from drivers.simulation.processes import Bumps
-from drivers.streams import Array
+from drivers.simulation.activity import Activity
 
 _N1_UV = -4.0
 _NEGATIVITY_UV = -18.0
@@ -20,20 +17,11 @@ _WHEN_HARD = 0.75  # share of the size that is left in the hard condition
 
 
 class ErrorPotentials(Activity):
-    def __init__(
-        self,
-        head: Head,
-        settings: SimSettings,
-        traits: np.random.Generator,
-        rng: np.random.Generator,
-    ) -> None:
-        self._frontal, self._parietal = head.under(["FCz", "CPz"], 0.6)
+    def _prepare(self, traits: np.random.Generator) -> None:
+        self._frontal, self._parietal = self._head.under(["FCz", "CPz"], 0.6)
         self._negativity_s = traits.uniform(0.25, 0.29)
         self._positivity_s = traits.uniform(0.36, 0.42)
-        self._skill = settings.skill
-        self._rng = rng
         self._hard = False
-        self._bumps = Bumps(len(head.channels))
 
     def react(self, time: float, marker: Marker) -> None:
         if marker.kind == "condition":
@@ -43,12 +31,9 @@ class ErrorPotentials(Activity):
         self._bumps.add(time + 0.1, _N1_WIDTH_S, _N1_UV * self._frontal)
         if marker.value == "error":
             condition_gain = _WHEN_HARD if self._hard else 1
-            size = self._skill * condition_gain * max(self._rng.normal(1, _SPREAD), 0)
+            size = self._settings.skill * condition_gain * max(self._rng.normal(1, _SPREAD), 0)
             time += self._rng.normal(0, _JITTER_S)
             negativity = size * _NEGATIVITY_UV * self._frontal
             positivity = size * _POSITIVITY_UV * self._parietal
             self._bumps.add(time + self._negativity_s, _NEGATIVITY_WIDTH_S, negativity)
             self._bumps.add(time + self._positivity_s, _POSITIVITY_WIDTH_S, positivity)
-
-    def render(self, times: Array) -> Array:
-        return self._bumps.at(times)

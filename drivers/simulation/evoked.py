@@ -3,10 +3,7 @@
 import numpy as np
 
 from drivers.markers import END, Marker
-from drivers.simulation.activity import Activity, SimSettings
-from drivers.simulation.head import Head
-from drivers.simulation.processes import Bumps
-from drivers.streams import Array
+from drivers.simulation.activity import Activity
 
 _N1_UV = -9.0
 _P300_UV = 13.0  # at skill 1
@@ -20,21 +17,13 @@ _EFFORT_SPREAD = 0.3
 
 
 class EvokedResponses(Activity):
-    def __init__(
-        self,
-        head: Head,
-        settings: SimSettings,
-        traits: np.random.Generator,
-        rng: np.random.Generator,
-    ) -> None:
-        occipital, left, right, parietal = head.under(["Oz", "PO7", "PO8", "CPz"], 0.6)
+    def _prepare(self, traits: np.random.Generator) -> None:
+        occipital, left, right, parietal = self._head.under(["Oz", "PO7", "PO8", "CPz"], 0.6)
         self._sensory = _SENSORY_UV * occipital
-        self._n1 = _N1_UV * settings.skill * (left + 0.7 * right)
-        self._p300 = _P300_UV * settings.skill * parietal
+        self._n1 = _N1_UV * self._settings.skill * (left + 0.7 * right)
+        self._p300 = _P300_UV * self._settings.skill * parietal
         self._n1_s = traits.uniform(0.19, 0.24)
         self._p300_s = traits.uniform(0.34, 0.44)
-        self._rng = rng
-        self._bumps = Bumps(len(head.channels))
         self._attended: str | None = None
 
     def react(self, time: float, marker: Marker) -> None:
@@ -52,6 +41,3 @@ class EvokedResponses(Activity):
             p300_time = time + self._rng.normal(self._p300_s, _P300_JITTER_S)
             self._bumps.add(n1_time, _N1_WIDTH_S, effort * self._n1)
             self._bumps.add(p300_time, _P300_WIDTH_S, effort * self._p300)
-
-    def render(self, times: Array) -> Array:
-        return self._bumps.at(times)

@@ -15,8 +15,7 @@ from drivers.flicker_markers import (
     parse_stimulus,
 )
 from drivers.markers import END, VOIDING_KINDS, Marker
-from drivers.simulation.activity import Activity, SimSettings
-from drivers.simulation.head import Head
+from drivers.simulation.activity import Activity
 from drivers.streams import Array
 
 # The waves after an edge, at skill 1: latency and width in seconds, and microvolts.
@@ -76,18 +75,9 @@ def _steady_response(gaze: _Gaze, frequencies: Frequencies, since: Array, rate: 
 class FlickerResponses(Activity):
     """It looks at the symbol that `target` names, and with any other target at none."""
 
-    def __init__(
-        self,
-        head: Head,
-        settings: SimSettings,
-        traits: np.random.Generator,
-        rng: np.random.Generator,
-    ) -> None:
-        self._head = head
-        self._settings = settings
+    def _prepare(self, traits: np.random.Generator) -> None:
         self._delay_s = traits.uniform(0.0, 0.02)
-        self._rng = rng
-        self._pattern = np.zeros(len(head.channels))  # found at the first flicker
+        self._pattern = np.zeros(len(self._head.channels))  # found at the first flicker
         self._attended: str | None = None
         self._gazes: list[_Gaze] = []
 

@@ -3,8 +3,7 @@
 import numpy as np
 
 from drivers.markers import END, Marker
-from drivers.simulation.activity import Activity, SimSettings
-from drivers.simulation.head import Head
+from drivers.simulation.activity import Activity
 from drivers.simulation.processes import ShapedNoise, SmoothLevel
 from drivers.streams import Array
 
@@ -30,24 +29,18 @@ _HARDER = 1.4
 
 
 class MotorRhythms(Activity):
-    def __init__(
-        self,
-        head: Head,
-        settings: SimSettings,
-        traits: np.random.Generator,
-        rng: np.random.Generator,
-    ) -> None:
-        mu_rng, beta_rng, self._rng = rng.spawn(3)
+    def _prepare(self, traits: np.random.Generator) -> None:
+        mu_rng, beta_rng, self._rng = self._rng.spawn(3)
         mu_hz = traits.uniform(10.0, 12.5)
         beta_hz = traits.uniform(18.0, 21.0)
         mu_band = (mu_hz - 1.5, mu_hz + 1.5)
         beta_band = (beta_hz - 2, beta_hz + 2)
-        self._mu = ShapedNoise.rhythm(mu_band, len(_AREAS), settings.rate_hz, mu_rng)
-        self._beta = ShapedNoise.rhythm(beta_band, len(_AREAS), settings.rate_hz, beta_rng)
-        self._patterns = head.under(_AREAS, traits.uniform(0.66, 0.74))
-        self._erd = _MAX_ERD * settings.skill
+        self._mu = ShapedNoise.rhythm(mu_band, len(_AREAS), self._settings.rate_hz, mu_rng)
+        self._beta = ShapedNoise.rhythm(beta_band, len(_AREAS), self._settings.rate_hz, beta_rng)
+        self._patterns = self._head.under(_AREAS, traits.uniform(0.66, 0.74))
+        self._erd = _MAX_ERD * self._settings.skill
         self._amplitude = SmoothLevel(np.ones(len(_AREAS)), _SETTLING_S)
-        self._reactivity = settings.reactivity
+        self._reactivity = self._settings.reactivity
         self._morale = 1.0
         self._has_feedback = False
 

@@ -6,8 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from drivers.markers import END, Marker
-from drivers.simulation.activity import SimSettings
-from drivers.simulation.head import Head
 from drivers.simulation.motor import MotorRhythms
 from drivers.streams import Array
 
@@ -36,18 +34,13 @@ class _Movement:
 class Movements(MotorRhythms):
     """The motor cortex as a whole, since a movement weakens the very rhythms that imagery does."""
 
-    def __init__(
-        self,
-        head: Head,
-        settings: SimSettings,
-        traits: np.random.Generator,
-        rng: np.random.Generator,
-    ) -> None:
-        super().__init__(head, settings, traits, rng)
+    def _prepare(self, traits: np.random.Generator) -> None:
+        rng = self._rng  # which the rhythms replace with a child of it
+        super()._prepare(traits)
         self._planning_rng = rng.spawn(1)[0]
-        medial, lateral = head.under(["Cz", "C3"], 0.65)
-        self._early = _EARLY_UV * settings.skill * medial
-        self._late = _LATE_UV * settings.skill * (0.6 * medial + 0.7 * lateral)
+        medial, lateral = self._head.under(["Cz", "C3"], 0.65)
+        self._early = _EARLY_UV * self._settings.skill * medial
+        self._late = _LATE_UV * self._settings.skill * (0.6 * medial + 0.7 * lateral)
         self._movements: list[_Movement] = []
         self._self_paced = False
         self._cued = False

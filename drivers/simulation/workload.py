@@ -6,8 +6,7 @@ The directions are the thesis's; the sizes are ours. `BackgroundActivity` applie
 import numpy as np
 
 from drivers.markers import END, Marker
-from drivers.simulation.activity import Activity, SimSettings
-from drivers.simulation.head import Head
+from drivers.simulation.activity import Activity
 from drivers.simulation.processes import ShapedNoise, SmoothLevel
 from drivers.streams import Array
 
@@ -41,21 +40,15 @@ class _Pair:
 
 
 class Workload(Activity):
-    def __init__(
-        self,
-        head: Head,
-        settings: SimSettings,
-        traits: np.random.Generator,
-        rng: np.random.Generator,
-    ) -> None:
-        frontal_rng, theta_rng, alpha_rng, self._rng = rng.spawn(4)
-        rate = settings.rate_hz
+    def _prepare(self, traits: np.random.Generator) -> None:
+        frontal_rng, theta_rng, alpha_rng, self._rng = self._rng.spawn(4)
+        rate = self._settings.rate_hz
         theta_hz = traits.uniform(5.2, 6.2)
         self._frontal = ShapedNoise.rhythm((theta_hz - 1, theta_hz + 1), 1, rate, frontal_rng)
         self._theta = _Pair(theta_hz, rate, theta_rng)
         self._alpha = _Pair(traits.uniform(9.5, 10.5), rate, alpha_rng)
         sites = ("F1", *THETA_PAIR, *ALPHA_PAIR)
-        self._patterns = settings.skill * head.under(sites, traits.uniform(0.66, 0.74))
+        self._patterns = self._settings.skill * self._head.under(sites, traits.uniform(0.66, 0.74))
         self._level = SmoothLevel(np.zeros(2), _SETTLING_S)  # whether there is a task, and its load
         self._since = np.inf  # the first block; most runs have none, and pay nothing
 
