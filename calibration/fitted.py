@@ -1,5 +1,6 @@
 """A method's fitted values as a typed object, which is checked as it is read from a model."""
 
+from collections.abc import Collection
 from dataclasses import MISSING, asdict, dataclass, fields, is_dataclass
 from functools import cache
 from typing import Annotated, Any, Self, cast, get_args, get_origin, get_type_hints
@@ -8,6 +9,7 @@ import numpy as np
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from calibration.model import DamagedModelError, Model
+from drivers.settings import AnySettings, validated
 
 _LARGEST_PARAMETER = 1e100  # no fit gives this much, and a product with more could overflow
 
@@ -114,6 +116,16 @@ def require(condition: Any, fault: str) -> None:
     """Refuses a model whose parts do not fit together."""
     if not condition:
         raise DamagedModelError(fault)
+
+
+def stored_settings(
+    model: Model, schema: type[AnySettings], names: Collection[str] = ()
+) -> AnySettings:
+    """The model's values for these names, or for all. No default stands in for a lost one."""
+    names = names or schema.model_fields
+    for name in names:
+        require(name in model.settings, f'it lacks the setting "{name}"')
+    return validated(schema, {name: model.settings[name] for name in names})
 
 
 @cache

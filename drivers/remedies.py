@@ -75,3 +75,5 @@ class Remedy:
 NO_REMEDY = Remedy()
 NAME_CHANNELS = Remedy("Name them with {}.", Option("montage"))
 STATE_UNIT = Remedy("If its unit is wrong, state it with {}.", Setting("unit"))
+RENAME_CHANNELS = Remedy("If they are misnamed, name them with {}.", Option("montage"))
+GIVE_RATE = Remedy("Give it with {}.", Option("rate", "HZ"))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from calibration.dsp.filters import Band
+from calibration.dsp.interval_choice import stretch_around
 from drivers.streams import Array
 
 _N_CHANNELS = 3  # the most reactive ones decide
@@ -32,11 +33,7 @@ def reactive_band(log_power: Array, frequencies: Array, labels: Array) -> Band:
     # Squares are summed, as signed correlations cancel between the hemispheres.
     reactivity = np.convolve(shares[:, best_channels].sum(axis=1), _SMOOTHING, "same")
     is_reactive = reactivity >= _EDGE_SHARE * reactivity.max()
-    low = high = int(reactivity.argmax())
-    while low > 0 and is_reactive[low - 1]:
-        low -= 1
-    while high + 1 < len(is_reactive) and is_reactive[high + 1]:
-        high += 1
-    low_hz = max(frequencies[low] - _MARGIN_HZ, frequencies[0])
-    high_hz = min(frequencies[high] + _MARGIN_HZ, frequencies[-1])
+    start, stop = stretch_around(int(reactivity.argmax()), is_reactive)
+    low_hz = max(frequencies[start] - _MARGIN_HZ, frequencies[0])
+    high_hz = min(frequencies[stop - 1] + _MARGIN_HZ, frequencies[-1])
     return float(round(low_hz)), float(round(high_hz))

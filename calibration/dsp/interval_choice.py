@@ -35,13 +35,13 @@ def best_intervals(r2: Array, n_intervals: int, least_length: int) -> list[tuple
         is_strong = strength >= _LEAST_SHARE * strength[peak]
         is_near = np.abs(np.arange(n_times) - peak) <= least_length // 2
         may_join = is_free & (is_near | (is_alike & is_strong))
-        start, stop = _grown(peak, may_join)
+        start, stop = stretch_around(peak, may_join)
         is_free[start:stop] = False
         intervals.append((start, stop))
     return sorted(intervals)
 
 
-def _grown(peak: int, may_join: Array) -> tuple[int, int]:
+def stretch_around(peak: int, may_join: Array) -> tuple[int, int]:
     """The start and stop of the unbroken stretch around the peak."""
     start = peak
     while start > 0 and may_join[start - 1]:

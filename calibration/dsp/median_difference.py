@@ -10,6 +10,7 @@ import numpy as np
 from scipy import signal
 
 from calibration.dsp.filters import Band, band_pass
+from calibration.dsp.folds import stratified_folds
 from drivers.errors import UserError
 from drivers.streams import Array
 
@@ -66,14 +67,11 @@ def fit_three_svms(features: Array, labels: Array) -> Array:
 
     A third is consecutive within each class.
     """
-    thirds = np.empty(len(labels), int)
-    for in_class in (labels, ~labels):
-        count = int(in_class.sum())
-        if count < _N_SVMS:
-            raise UserError(
-                f"Three SVMs need at least {_N_SVMS} targets and non-targets. Record for longer."
-            )
-        thirds[in_class] = np.arange(count) * _N_SVMS // count
+    if min(labels.sum(), (~labels).sum()) < _N_SVMS:
+        raise UserError(
+            f"Three SVMs need at least {_N_SVMS} targets and non-targets. Record for longer."
+        )
+    thirds = stratified_folds(labels, _N_SVMS)
     weights = [_fit_svm(features, labels, thirds == third) for third in range(_N_SVMS)]
     return np.mean(weights, axis=0)
 

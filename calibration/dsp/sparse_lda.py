@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calibration.dsp.folds import N_FOLDS
+from calibration.dsp.folds import stratified_folds
 from drivers.streams import Array
 
 _GRID = 25  # values tried, of the shrinkage and of the number of features
@@ -42,17 +42,9 @@ class _Moments:
         return coefficients, np.argsort(-np.abs(coefficients).max(axis=1), kind="stable")
 
 
-def _stratified_folds(labels: Array) -> Array:
-    """Each trial's fold: chronological within each class, so that no fold lacks one."""
-    folds = np.empty(len(labels), int)
-    for label, count in zip(*np.unique(labels, return_counts=True), strict=True):
-        folds[labels == label] = np.arange(count) * N_FOLDS // count
-    return folds
-
-
 def _validation_errors(features: Array, labels: Array, sizes: Array, shrinkages: Array) -> Array:
     """(n_sizes, n_shrinkages): the sum of the classes' error rates."""
-    folds = _stratified_folds(labels)
+    folds = stratified_folds(labels)
     costs = 1 / np.bincount(labels)[labels]
     errors = np.zeros((len(sizes), len(shrinkages)))
     for fold in np.unique(folds):

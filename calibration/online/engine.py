@@ -119,10 +119,6 @@ class Engine:
         return self._judge.log.withheld_s
 
     @property
-    def estimated_channels(self) -> tuple[str, ...]:
-        return self._judge.quality.estimated
-
-    @property
     def is_decodable(self) -> bool:
         return self._judge.is_decodable
 

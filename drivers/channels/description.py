@@ -8,7 +8,7 @@ from dataclasses import replace
 from drivers.channels.labels import channel_type, microvolts_per, normalised_labels, stated_factor
 from drivers.channels.roles import INFERRED, Role, channel_roles
 from drivers.errors import listed
-from drivers.remedies import Option, Remedy, Setting
+from drivers.remedies import NAME_CHANNELS, Option, Remedy, Setting
 from drivers.streams import Array, StreamInfo
 
 log = logging.getLogger(__name__)
@@ -87,7 +87,7 @@ def describe_stream(
                 name,
                 n_channels,
                 len(described),
-                Remedy("Name them with {}.", Option("montage")),
+                NAME_CHANNELS,
             )
         distinct_units = {stated_unit for _, stated_unit, _ in described}
         common_unit = distinct_units.pop() if len(distinct_units) == 1 else ""

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from drivers.errors import UserError, listed
-from drivers.remedies import NAME_CHANNELS, Option, Remedy
+from drivers.remedies import NAME_CHANNELS, RENAME_CHANNELS
 from drivers.streams import StreamInfo
 
 log = logging.getLogger(__name__)
@@ -109,5 +109,4 @@ def find_channels(needed: Sequence[str], info: StreamInfo, needer: str = "The mo
     lacks = f'{needer} needs {listed(missing)}; "{info.name}" has'
     if all(_PLACEHOLDER.fullmatch(name) for name in info.channels):
         raise UserError(f"{lacks} {len(info.channels)} unnamed channels.", NAME_CHANNELS)
-    remedy = Remedy("If they are misnamed, name them with {}.", Option("montage"))
-    raise UserError(f"{lacks} {listed(info.channels)}.", remedy)
+    raise UserError(f"{lacks} {listed(info.channels)}.", RENAME_CHANNELS)

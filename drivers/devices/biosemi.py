@@ -10,7 +10,7 @@ from drivers.devices import actiview
 from drivers.devices.tcp import TcpSettings, TcpSource, host_and_port
 from drivers.errors import UserError
 from drivers.markers import Event
-from drivers.remedies import Option, Remedy, Setting
+from drivers.remedies import NAME_CHANNELS, Remedy, Setting
 from drivers.senders.biosemi import StatusDecoder, reference_columns
 from drivers.settings import setting
 from drivers.source import Device
@@ -107,8 +107,7 @@ class BiosemiSource(TcpSource):
         self._open(settings.wait_s)
         if settings.montage is None and "C3" in self.info.channels:
             log.warning(
-                "BioSemi's C3 and the like are plug positions, not scalp sites. %s",
-                Remedy("Name them with {}.", Option("montage")),
+                "BioSemi's C3 and the like are plug positions, not scalp sites. %s", NAME_CHANNELS
             )
 
     def _handshake(self, check: bool) -> None:

@@ -14,7 +14,7 @@ from drivers.errors import UserError
 from drivers.files.pauses import Pause, sample_times, with_pauses
 from drivers.files.recording import CHUNK_VALUES, CUT_SHORT, FileSettings, Recording, by_time
 from drivers.markers import Event, Marker
-from drivers.remedies import Option, Remedy
+from drivers.remedies import GIVE_RATE
 from drivers.streams import Array, Chunk, check_size
 
 log = logging.getLogger(__name__)
@@ -73,10 +73,7 @@ def _rate_of(path: Path, stamps_ms: Array, given: float | None) -> float:
     if step_ms > 0:
         return 1000 / step_ms
     if not given:
-        raise UserError(
-            f"The time stamps of {path} show no rate.",
-            Remedy("Give it with {}.", Option("rate", "HZ")),
-        )
+        raise UserError(f"The time stamps of {path} show no rate.", GIVE_RATE)
     return given
 
 

@@ -1,11 +1,14 @@
 """Bad channels and artifacts in calibration's epochs, as the P300 and error decoders treat them."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 from scipy.linalg import null_space
 
 from calibration.dsp.artifacts.eyes import EyeSites, eye_patterns
 from calibration.dsp.rejection import good_channels
+from calibration.fitted import Fitted, Shape, require
+from calibration.model import Model
 from calibration.quality.artifact_scaling import ArtifactScaler
 from drivers.streams import Array
 
@@ -19,6 +22,17 @@ class CleanEpochs:
     notes: tuple[str, ...]
     # (n_good_channels, n_directions), orthonormal: where the eyes do not show, if they had to go.
     eye_free: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class EpochFit(Fitted):
+    """What every model of two classes of such epochs holds."""
+
+    whitener: Annotated[Array, Shape("n_channels", "n_channels")]  # of the artifact scaling
+    difference_wave: Annotated[Array, Shape("n_times", "n_channels")]  # microvolts, for reports
+
+    def check(self, model: Model) -> None:
+        require(len(model.classes) == 2, "it does not have two classes")
 
 
 def clean_epochs(

@@ -76,14 +76,13 @@ class Epocher:
         """Takes the next (block, n_channels) microvolts."""
         self._history.extend(self._filter(samples))
 
-    def expect(self, mark: Mark) -> None:
-        """Asks for the epoch of this marker."""
-        self._waiting.append(mark)
-
-    def interrupt(self, index: int) -> None:
-        """Samples are missing before `index`."""
-        self._filter.reset()
-        self._gap = index
+    def mark(self, mark: Mark, kinds: tuple[str, ...] = ("stimulus",)) -> None:
+        """Asks for the epoch of a marker of these kinds, and starts anew after a gap."""
+        if mark.marker.kind in kinds:
+            self._waiting.append(mark)
+        elif mark.marker.kind == "gap":
+            self._filter.reset()
+            self._gap = mark.index
 
     def ready(self) -> Iterator[Epoch]:
         """The epochs that have ended since the last call."""

@@ -4,22 +4,22 @@ It selects nothing, and its block-Toeplitz covariance (Sosulski and Tangermann 2
 enough free values for a hundred trials.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
-from calibration.decoder import Answer, Decoder, DecoderSettings, Runner
-from calibration.decoders.evoked.epocher import Epocher, EpochFilter, EpochWindow
-from calibration.decoders.evoked.errp.trials import balancing_weights, clean_tones
+from calibration.decoder import Decoder, DecoderSettings
+from calibration.decoders.evoked.artifacts import EpochFit
+from calibration.decoders.evoked.epocher import EpochFilter, EpochWindow
+from calibration.decoders.evoked.errp.trials import ToneRunner, balancing_weights, clean_tones
 from calibration.dsp.epochs import epoch_offsets
 from calibration.dsp.filters import Band, band_pass
 from calibration.dsp.lda import fit_toeplitz_lda
-from calibration.fitted import Fitted, Shape, require
+from calibration.fitted import Shape
 from calibration.model import Model
-from calibration.quality.artifact_scaling import ArtifactScaler
 from calibration.run import Mark, Run
 from calibration.scoring.errors import EPOCH_S, ErrorTask
 from calibration.scoring.flashes import ERROR_CLASSES
@@ -36,14 +36,9 @@ class ErrorLdaSettings(DecoderSettings):
 
 
 @dataclass(frozen=True, eq=False)
-class ErrorLda(Fitted):
-    whitener: Annotated[Array, Shape("n_channels", "n_channels")]  # of the artifact scaling
+class ErrorLda(EpochFit):
     weights: Annotated[Array, Shape("n_times", "n_channels")]
     intercept: Annotated[Array, Shape(1)]
-    difference_wave: Annotated[Array, Shape("n_times", "n_channels")]  # microvolts
-
-    def check(self, model: Model) -> None:
-        require(len(model.classes) == 2, "it does not have two classes")
 
 
 def fit(runs: Sequence[Run], settings: ErrorLdaSettings) -> Model:
@@ -61,7 +56,7 @@ def fit(runs: Sequence[Run], settings: ErrorLdaSettings) -> Model:
     weights, _ = fit_toeplitz_lda(clean.data, is_error, difference_wave)
     intercept = -np.sum(weights * (error_wave + correct_wave) / 2)
 
-    lda = ErrorLda(clean.whitener, weights, np.array([intercept]), difference_wave)
+    lda = ErrorLda(clean.whitener, difference_wave, weights, np.array([intercept]))
     return Model(
         channels=clean.channels,
         classes=ERROR_CLASSES,
@@ -73,40 +68,13 @@ def fit(runs: Sequence[Run], settings: ErrorLdaSettings) -> Model:
     )
 
 
-class ErrorLdaRunner(Runner):
+class ErrorLdaRunner(ToneRunner):
     def __init__(self, model: Model) -> None:
-        self._classes = model.classes
-        self._epocher = Epocher(model)
-        self.block = self._epocher.block
+        super().__init__(model)
         self._lda = ErrorLda.of(model, n_times=len(self._epocher.offsets))
-        self._scaler = ArtifactScaler(self._lda.whitener)
-        self._has_dropped_epoch = False  # the newest
 
-    def step(self, samples: Array) -> Iterator[Answer]:
-        self._epocher.push(samples)
-        self.withholding = self._has_dropped_epoch and self._epocher.is_waiting
-        return self._answers()
-
-    def mark(self, mark: Mark) -> Iterator[Answer]:
-        if mark.marker.kind == "stimulus":
-            self._epocher.expect(mark)
-        elif mark.marker.kind == "gap":
-            self._epocher.interrupt(mark.index)
-        return self._answers()
-
-    def _answers(self) -> Iterator[Answer]:
-        for mark, samples, newest in self._epocher.ready():
-            scores = None if samples is None else self._scores(samples)
-            self._has_dropped_epoch = scores is None
-            if scores is not None:
-                yield Answer.from_scores("epoch", self._classes, scores, mark, newest)
-
-    def _scores(self, samples: Array) -> Array | None:
-        """(1,) from (n_times, n_channels) µV: positive for an error, and less with artifacts."""
-        (scaled,), (reliability,) = self._scaler(samples[None])
-        if not reliability:
-            return None
-        return reliability * (np.sum(scaled * self._lda.weights) + self._lda.intercept)
+    def _scores(self, epoch: Array, tone: Mark) -> Array:
+        return np.sum(epoch[0] * self._lda.weights) + self._lda.intercept
 
 
 DECODER = Decoder(

@@ -6,13 +6,13 @@ from typing import Annotated
 
 import numpy as np
 
-from calibration.decoders.evoked.artifacts import clean_epochs
+from calibration.decoders.evoked.artifacts import EpochFit, clean_epochs
 from calibration.decoders.evoked.epocher import EpochFilter, EpochWindow
 from calibration.decoders.evoked.scorer import Epochs, EpochScorer, EvokedSettings
 from calibration.decoders.evoked.selection import entropy_threshold
 from calibration.dsp.epochs import cut_epochs, epoch_offsets
 from calibration.dsp.folds import N_FOLDS
-from calibration.fitted import Fitted, Shape, require
+from calibration.fitted import Shape
 from calibration.model import Model
 from calibration.run import Run
 from calibration.scoring.flashes import classes_of, labelled_stimuli
@@ -25,16 +25,11 @@ _LEAST_SLOPE = 1e-3  # in log-likelihood ratio a standard deviation of the score
 
 
 @dataclass(frozen=True, eq=False)
-class P300Fit(Fitted):
+class P300Fit(EpochFit):
     """What every P300 model holds beside its method's values."""
 
-    whitener: Annotated[Array, Shape("n_channels", "n_channels")]  # of the artifact scaling
     calibration: Annotated[Array, Shape(2)]  # slope and offset, from score to log-likelihood ratio
-    difference_wave: Annotated[Array, Shape("n_times", "n_channels")]  # microvolts, for reports
     entropy_bits: float  # the threshold of entropy stopping
-
-    def check(self, model: Model) -> None:
-        require(len(model.classes) == 2, "it does not have two classes")
 
 
 def fit(runs: Sequence[Run], settings: EvokedSettings, method: type[EpochScorer]) -> Model:

@@ -14,13 +14,13 @@ from calibration.decoders.evoked.selection import (
     FlashSelectionSettings,
     SymbolEvidence,
 )
+from calibration.fitted import stored_settings
 from calibration.model import Model
 from calibration.quality.artifact_scaling import ArtifactScaler
 from calibration.run import Mark
 from calibration.scoring.flashes import FlashTask
 from calibration.scoring.selections import PAUSE_S
 from calibration.selection import SelectingRunner
-from calibration.stored_settings import stored_settings
 from drivers.streams import Array
 
 
@@ -49,11 +49,7 @@ class P300Runner(SelectingRunner[SymbolEvidence]):
 
     def mark(self, mark: Mark) -> Iterator[Answer]:
         self._follow(mark)
-        kind = mark.marker.kind
-        if kind in ("flash", "stimulus"):
-            self._epocher.expect(mark)
-        elif kind == "gap":
-            self._epocher.interrupt(mark.index)
+        self._epocher.mark(mark, ("flash", "stimulus"))
         return self._epochs_and_selections()
 
     def _flashing_has_stopped(self, selection: SymbolEvidence) -> bool:

@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 from typing import Generic, Protocol, TypeVar
 
 from calibration.decoder import MEMORY_S, MOST_BAD_SHARE, Answer
+from calibration.fitted import stored_settings
 from calibration.model import Model
 from calibration.run import Mark
 from calibration.selection import SelectingRunner, Selection, SelectionSettings
-from calibration.stored_settings import stored_settings
 from drivers.errors import UserError
 from drivers.flicker_markers import STALL, STIMULUS_KINDS, Stall, parse_stall
 from drivers.markers import END, LOSS_KINDS

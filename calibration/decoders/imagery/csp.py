@@ -13,6 +13,7 @@ from calibration.decoders.imagery.choices import choose_band, choose_interval
 from calibration.decoders.imagery.sliding import (
     ImagerySettings,
     Windowing,
+    adaptation_setting,
 )
 from calibration.decoders.imagery.trial_set import Interval, TrialSet
 from calibration.decoders.imagery.window_features import (
@@ -56,12 +57,7 @@ class CspSettings(ImagerySettings):
         "A higher value gives less weight to channels far from the motor strip.",
         ge=0,
     )
-    adaptation_s: float = setting(
-        60.0,
-        "Time to adapt",
-        "The bias follows the signal's drift over about this time. At 0 it stays as calibrated.",
-        ge=0,
-    )
+    adaptation_s: float = adaptation_setting(60.0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ import numpy as np
 from calibration.decoder import Decoder
 from calibration.decoders.imagery import csp
 from calibration.decoders.imagery.bank import OWN_CENTRE_S, BankRunner, FilterBank
-from calibration.decoders.imagery.sliding import ImagerySettings
+from calibration.decoders.imagery.sliding import ImagerySettings, adaptation_setting
 from calibration.decoders.imagery.trial_set import TrialSet
 from calibration.dsp.filters import Band
 from calibration.fitted import Shape, require
@@ -51,12 +51,7 @@ class EnsembleSettings(ImagerySettings, GateSettings):
     n_filters: int = setting(
         2, "Spatial filters", "Each class gets this many in each band.", ge=1, le=16
     )
-    adaptation_s: float = setting(
-        60.0,
-        "Time to adapt",
-        "The bias follows the signal's drift over about this time. At 0 it stays as calibrated.",
-        ge=0,
-    )
+    adaptation_s: float = adaptation_setting(60.0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,7 @@ from calibration.decoders.imagery.recentring import (
     recentred_filters,
     references_of,
 )
-from calibration.decoders.imagery.sliding import ImagerySettings
+from calibration.decoders.imagery.sliding import ImagerySettings, adaptation_setting
 from calibration.decoders.imagery.tangent import shipped
 from calibration.decoders.imagery.tangent.classifier import (
     View,
@@ -51,7 +51,7 @@ from calibration.model import Model
 from calibration.run import Run
 from calibration.scoring.trials import TrialTask, spans
 from drivers.errors import UserError, listed
-from drivers.remedies import Option, Remedy
+from drivers.remedies import RENAME_CHANNELS
 from drivers.settings import Settings, setting
 from drivers.streams import Array
 
@@ -61,12 +61,7 @@ _FADING_TRIALS = 40  # each so many own trials lengthen the fading by a stranger
 
 
 class MotorSettings(ImagerySettings):
-    adaptation_s: float = setting(
-        120.0,
-        "Time to adapt",
-        "The model follows the signal's drift over about this time. At 0 it stays as calibrated.",
-        ge=0,
-    )
+    adaptation_s: float = adaptation_setting(120.0, "model")
     built_in: bool = setting(
         True,
         "Start from the built-in model",
@@ -224,7 +219,7 @@ def untrained(channels: Sequence[str], rate: float, left_out: Collection[str] = 
         raise UserError(
             "The built-in model needs a good electrode over each hand area, at or beside C3 and "
             f"C4, but there are {listed(channels)}.",
-            Remedy("If they are misnamed, name them with {}.", Option("montage")),
+            RENAME_CHANNELS,
         )
     if rate <= 2 * BANDS["beta"][1]:
         raise UserError(f"The built-in model needs more than 60 samples a second, not {rate:g}.")

@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import PositiveFloat
@@ -27,6 +27,12 @@ _OPENING_S = 10.0
 _LONGEST_CUE_S = 10.0
 _AFTER_CUE_S = 20.0
 FREE_MEMORY_S = 1200.0  # a minute's intent moves the mean by a twentieth
+
+
+def adaptation_setting(default_s: float, subject: str = "bias") -> Any:
+    """The field `adaptation_s`, for a decoder whose `subject` adapts without labels."""
+    follows = f"The {subject} follows the signal's drift over about this time."
+    return setting(default_s, "Time to adapt", f"{follows} At 0 it stays as calibrated.", ge=0)
 
 
 class ImagerySettings(DecoderSettings):

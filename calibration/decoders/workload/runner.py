@@ -16,11 +16,10 @@ from calibration.decoders.workload.method import Segmentation, StateMethod
 from calibration.decoders.workload.offset import Offset, RunOffset
 from calibration.decoders.workload.segments import LevelSettings, SegmentGrid
 from calibration.dsp.filters import CausalFilter
-from calibration.fitted import require
+from calibration.fitted import require, stored_settings
 from calibration.model import Model
 from calibration.run import Mark
 from calibration.scoring.baseline import BASELINE_DONE, NO_LEVEL, RELATIVE
-from calibration.stored_settings import stored_settings
 from drivers.ring import History
 from drivers.streams import Array
 

@@ -22,7 +22,7 @@ from drivers.files.recording import (
     warn_of_markers_outside,
 )
 from drivers.markers import Event
-from drivers.remedies import Option, Remedy, Setting
+from drivers.remedies import NAME_CHANNELS, Option, Remedy, Setting
 from drivers.streams import Array, Chunk, StreamInfo, check_size
 from drivers.triggers import TriggerDecoder
 
@@ -110,7 +110,7 @@ def _described(run: MatlabRun) -> tuple[StreamInfo, Array]:
         log.warning(
             "%s names no channels, so eye and muscle channels pass for EEG. %s",
             run.path,
-            Remedy("Name them with {}.", Option("montage")),
+            NAME_CHANNELS,
         )
     described = list(
         zip(labels or [""] * run.n_columns, run.units(), [""] * run.n_columns, strict=True)

@@ -14,7 +14,7 @@ import numpy as np
 from drivers.errors import UserError, listed
 from drivers.files.tables.columns import DATE_AND_TIME, ColumnLayout, is_unix_time
 from drivers.files.tables.text import TextTable, is_missing, is_number, to_float
-from drivers.remedies import Option, Remedy
+from drivers.remedies import GIVE_RATE, Option, Remedy
 from drivers.streams import Array
 
 log = logging.getLogger(__name__)
@@ -180,10 +180,7 @@ def sampling_rate(path: Path, layout: ColumnLayout, times: Timing, given: float 
             Remedy("Correct them, or give the rate with {}.", Option("rate", "HZ")),
         )
     hint = f"; its times suggest about {shown:.4g} Hz" if shown else ""
-    raise UserError(
-        f"{path} does not say its sampling rate{hint}.",
-        Remedy("Give it with {}.", Option("rate", "HZ")),
-    )
+    raise UserError(f"{path} does not say its sampling rate{hint}.", GIVE_RATE)
 
 
 def n_skipped(before: float, count: float, wrap: int) -> float:

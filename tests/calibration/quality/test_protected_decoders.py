@@ -72,7 +72,7 @@ def test_a_trial_in_a_bad_moment_is_unjudged_and_the_experimenter_is_told(
 def test_a_mark_from_before_the_first_sample_is_heeded(lab, imagery):
     mark = Event(imagery.start - 1, Marker("bad", "FC3"))
     _, engine = decoded(replace(imagery, events=(mark, *imagery.events)), lab.model())
-    assert engine.estimated_channels == ("FC3",)
+    assert engine._judge.quality.estimated == ("FC3",)
 
 
 def test_the_speller_types_through_a_noisy_channel_but_not_through_a_noisy_cap(lab):

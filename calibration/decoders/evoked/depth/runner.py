@@ -35,10 +35,7 @@ class DepthRunner(Runner):
 
     def mark(self, mark: Mark) -> Iterator[Answer]:
         for epocher in self._epochers:
-            if mark.marker.kind == "stimulus":
-                epocher.expect(mark)
-            elif mark.marker.kind == "gap":
-                epocher.interrupt(mark.index)
+            epocher.mark(mark)
         return self._answers()
 
     def _is_spoiled(self, mark: Mark) -> bool:

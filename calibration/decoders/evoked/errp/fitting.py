@@ -6,6 +6,7 @@ from typing import Annotated
 
 import numpy as np
 
+from calibration.decoders.evoked.artifacts import EpochFit
 from calibration.decoders.evoked.epocher import EpochFilter, EpochWindow
 from calibration.decoders.evoked.errp.features import feature_names, features, referenced
 from calibration.decoders.evoked.errp.settings import ErrpSettings
@@ -14,7 +15,7 @@ from calibration.decoders.evoked.errp.trials import clean_tones
 from calibration.dsp.epochs import epoch_offsets
 from calibration.dsp.filters import band_pass
 from calibration.dsp.resampling import WORKING_RATE_HZ
-from calibration.fitted import Fitted, Shape, require
+from calibration.fitted import Shape, require
 from calibration.model import Model
 from calibration.run import Run
 from calibration.scoring.errors import EPOCH_S
@@ -24,18 +25,16 @@ from drivers.streams import Array
 
 
 @dataclass(frozen=True, eq=False)
-class ErrpFit(Fitted):
+class ErrpFit(EpochFit):
     """What the conditions share. Each also has an `Svm`, numbered as in `conditions`."""
 
-    whitener: Annotated[Array, Shape("n_channels", "n_channels")]  # of the artifact scaling
     mean: Annotated[Array, Shape("n_features")]
     scale: Annotated[Array, Shape("n_features")]  # the standard deviation
-    difference_wave: Annotated[Array, Shape("n_times", "n_channels")]  # microvolts, for reports
     conditions: list[str]
     to_average: bool  # whether the channels' mean is subtracted
 
     def check(self, model: Model) -> None:
-        require(len(model.classes) == 2, "it does not have two classes")
+        super().check(model)
         require(self.conditions, "it has no classifier")
         require((self.scale > 0).all(), "a scale is not positive")
 

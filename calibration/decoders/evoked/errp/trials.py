@@ -1,13 +1,18 @@
-"""The feedback tones that an error decoder learns from: their epochs, and their weights."""
+"""What the error decoders share: the feedback tones' epochs, in training and in the loop."""
 
-from collections.abc import Sequence
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
 from itertools import compress
 
 import numpy as np
 
-from calibration.decoders.evoked.artifacts import CleanEpochs, clean_epochs
+from calibration.decoder import Answer, Runner
+from calibration.decoders.evoked.artifacts import CleanEpochs, EpochFit, clean_epochs
+from calibration.decoders.evoked.epocher import Epocher
 from calibration.dsp.epochs import cut_epochs
-from calibration.run import Run
+from calibration.model import Model
+from calibration.quality.artifact_scaling import ArtifactScaler
+from calibration.run import Mark, Run
 from calibration.scoring.errors import Tone, tones
 from drivers.errors import UserError
 from drivers.streams import Array
@@ -60,3 +65,38 @@ def balancing_weights(tones: Sequence[Tone]) -> Array:
     class_weights = np.maximum(harmonic_means, _LEAST_CLASS_WEIGHT)
     weights = class_weights[strata] / counts[strata, classes]
     return weights / weights.mean()
+
+
+class ToneRunner(Runner):
+    """Scores each tone as its epoch completes. An epoch with artifacts counts for less."""
+
+    def __init__(self, model: Model) -> None:
+        self._classes = model.classes
+        self._epocher = Epocher(model)
+        self.block = self._epocher.block
+        self._scaler = ArtifactScaler(EpochFit.of(model).whitener)
+        self._has_dropped_epoch = False  # the newest
+
+    @abstractmethod
+    def _scores(self, epoch: Array, tone: Mark) -> Array:
+        """(1,), positive for an error, from scaled (1, n_times, n_channels) microvolts."""
+
+    def step(self, samples: Array) -> Iterator[Answer]:
+        self._epocher.push(samples)
+        self.withholding = self._has_dropped_epoch and self._epocher.is_waiting
+        return self._answers()
+
+    def mark(self, mark: Mark) -> Iterator[Answer]:
+        self._epocher.mark(mark)
+        return self._answers()
+
+    def _answers(self) -> Iterator[Answer]:
+        for mark, samples, newest in self._epocher.ready():
+            self._has_dropped_epoch = True
+            if samples is None:
+                continue
+            scaled, (reliability,) = self._scaler(samples[None])
+            if reliability:
+                self._has_dropped_epoch = False
+                scores = reliability * self._scores(scaled, mark)
+                yield Answer.from_scores("epoch", self._classes, scores, mark, newest)

@@ -17,7 +17,7 @@ from calibration.decoders.imagery.library.members import (
     members_of,
     typical_power,
 )
-from calibration.decoders.imagery.sliding import ImagerySettings
+from calibration.decoders.imagery.sliding import ImagerySettings, adaptation_setting
 from calibration.decoders.imagery.trial_set import TrialSet
 from calibration.dsp.filters import Band, butterworth
 from calibration.dsp.mixed_effects import group_means
@@ -70,12 +70,7 @@ class ZeroTrainingSettings(ImagerySettings, PeopleSettings):
             "band-power": "Baseline: band power",
         },
     )
-    adaptation_s: float = setting(
-        100.0,
-        "Time to adapt",
-        "The bias follows the signal's drift over about this time. At 0 it stays as calibrated.",
-        ge=0,
-    )
+    adaptation_s: float = adaptation_setting(100.0)
 
 
 @dataclass(frozen=True, eq=False)
