@@ -15,8 +15,7 @@ from calibration.quality.calibrating import repaired_together, run_covariance, s
 from calibration.quality.cleaning import cleaned, why_trials_are_missing
 from calibration.quality.stored import SignalStatistics
 from calibration.run import Run
-from calibration.scoring.blocks import chronological_blocks
-from calibration.task import Outcome, Task
+from calibration.task import Outcome, Task, chronological_blocks
 from calibration.training.outcomes import outcome_of
 from calibration.training.runs import opening_step
 from drivers.errors import UserError

@@ -20,9 +20,7 @@ from drivers.simulation.flicker import FlickerResponses
 from drivers.simulation.haemodynamics import Haemodynamics
 from drivers.simulation.head import Head
 from drivers.simulation.movement import Movements
-from drivers.simulation.photodiode import CHANNEL as PHOTODIODE
-from drivers.simulation.photodiode import Photodiode
-from drivers.simulation.sensors import SENSORS, Sensors, is_sensor
+from drivers.simulation.sensors import PHOTODIODE, SENSORS, Photodiode, Sensors, is_sensor
 from drivers.simulation.slip import SLIP_M, Slip
 from drivers.simulation.troubles import Trouble, trouble_makers
 from drivers.simulation.workload import Workload

@@ -36,9 +36,6 @@ class EpochWindow(Fitted):
 class EpochFilter(Fitted):
     sos: Annotated[Array, Shape("n_sections", 6)]  # applied before the epochs are cut
 
-    def check(self, model: Model) -> None:
-        require(len(self.sos) and (self.sos[:, 3] == 1).all(), "its filter is invalid")
-
 
 class Epoch(NamedTuple):
     mark: Mark

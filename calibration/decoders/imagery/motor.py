@@ -14,8 +14,8 @@ from calibration.decoder import Decoder
 from calibration.decoders.imagery.anatomy import LEFT_RIGHT
 from calibration.decoders.imagery.recentring import (
     CALIBRATION_S,
+    filters_of_views,
     mean_over_runs,
-    recentred_filters,
     references_of,
 )
 from calibration.decoders.imagery.sliding import ImagerySettings, adaptation_setting
@@ -108,14 +108,7 @@ def _window_scores(
 
     The epochs are (n_times, n_channels), of the run with this reference.
     """
-    recentred = [recentred_filters(reference, view.axes) for view in stored.views]
-    filters = np.hstack(
-        [
-            np.pad(each.filters, ((0, len(reference) - len(each.filters)), (0, 0)))
-            for each in recentred
-        ]
-    )
-    floor = np.concatenate([each.floor for each in recentred])
+    _, filters, floor = filters_of_views(reference, [view.axes for view in stored.views])
     return [
         hopping_log_power(epoch @ filters, window, floor) @ stored.band.weights for epoch in epochs
     ]

@@ -55,6 +55,19 @@ def recentred_filters(reference: Array, axes: Array) -> RecentredFilters:
     return RecentredFilters(whitener, filters, floor)
 
 
+def filters_of_views(reference: Array, axes: Sequence[Array]) -> RecentredFilters:
+    """Those of all views side by side. The whitener is the last's, which has every channel."""
+    views = [recentred_filters(reference, own) for own in axes]
+    floor = np.concatenate([view.floor for view in views])
+    filters = np.zeros((len(reference), len(floor)))
+    start = 0
+    for view in views:
+        n_seen, n_filters = view.filters.shape
+        filters[:n_seen, start : start + n_filters] = view.filters
+        start += n_filters
+    return RecentredFilters(views[-1].whitener, filters, floor)
+
+
 def reference_covariance(trials: TrialSet, run: int, band: Band, columns: Array) -> Array:
     """(n_columns, n_columns) in µV², of a whole run, with seconds of high power scaled down."""
     own = [trial for trial in trials.trials if trial.run == run]

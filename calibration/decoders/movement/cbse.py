@@ -18,7 +18,6 @@ from calibration.decoders.movement.windows import MovementExamples
 from calibration.dsp.cbse import extract
 from calibration.dsp.whitening import centred
 from calibration.fitted import Shape
-from calibration.model import Model
 from drivers.streams import Array
 
 _REFERENCE_S = 0.4  # the reference is the template's last part, and zero before it
@@ -46,14 +45,10 @@ def fit_scorer(examples: MovementExamples, settings: SeparationSettings) -> Wind
     return TemplateScorer(filter=extraction.filter, template=reference)
 
 
-def scorer_type(model: Model) -> type[WindowScorer]:
-    return TemplateScorer if is_frozen(model) else PerWindowCbse
-
-
 DECODER = movement_decoder(
     "Extracts the one source that is most like the template.",
     SeparationSettings,
     at_onset(fit_scorer),
-    scorer_type,
+    lambda model: TemplateScorer if is_frozen(model) else PerWindowCbse,
     title="Readiness potential by source extraction",
 )

@@ -102,8 +102,4 @@ def _traces(part: RunPart, grid: WindowGrid, scorers: Sequence[WindowScorer]) ->
 
 
 def _joined(traces: Sequence[ScoreTrace]) -> ScoreTrace:
-    return ScoreTrace(
-        np.concatenate([trace.times_s for trace in traces]),
-        np.concatenate([trace.scores for trace in traces]),
-        np.concatenate([trace.onsets_s for trace in traces]),
-    )
+    return ScoreTrace(*map(np.concatenate, zip(*traces, strict=True)))

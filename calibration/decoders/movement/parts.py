@@ -61,5 +61,4 @@ class Detector(Fitted):
 
     def check(self, model: Model) -> None:
         require(len(model.classes) == len(CLASSES), "it does not have two classes")
-        require(len(self.sos), "its filter is empty")
         require(self.grid(model.rate).length >= N_BINS, "its window is out of range")

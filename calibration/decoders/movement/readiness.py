@@ -196,10 +196,6 @@ def _log_odds(features: Array, lda: Array) -> Array:
     return features @ lda[:-1] + lda[-1]
 
 
-def scorer_type(model: Model) -> type[WindowScorer]:
-    return ReadinessScorer
-
-
 def _slow_filters(model: Model) -> Array:
     """(n_channels, n_bins): what the slow LDA weighs in each bin of its window."""
     scorer = ReadinessScorer.of(model)
@@ -211,7 +207,7 @@ DECODER = replace(
         "Detects a movement as early as it can, within the false alarms that you allow.",
         ReadinessDecoderSettings,
         fit_scorers,
-        scorer_type,
+        lambda model: ReadinessScorer,
         title="Readiness potential, recommended",
     ),
     spatial_filters=_slow_filters,

@@ -19,7 +19,6 @@ from calibration.dsp.sobi import sobi, sobi_per_window
 from calibration.dsp.spatial import CENTRAL, motor_distance
 from calibration.dsp.whitening import centred
 from calibration.fitted import Shape
-from calibration.model import Model
 from drivers.streams import Array
 
 # In samples at about 100 Hz. All fit in the shortest window.
@@ -85,14 +84,10 @@ def fit_scorer(examples: MovementExamples, settings: SeparationSettings) -> Wind
     return TemplateScorer(filter=polarity * filters[:, best], template=template)
 
 
-def scorer_type(model: Model) -> type[WindowScorer]:
-    return TemplateScorer if is_frozen(model) else PerWindowSobi
-
-
 DECODER = movement_decoder(
     "Separates the signal into sources, and compares them with a template.",
     SeparationSettings,
     at_onset(fit_scorer),
-    scorer_type,
+    lambda model: TemplateScorer if is_frozen(model) else PerWindowSobi,
     title="Readiness potential with SOBI",
 )

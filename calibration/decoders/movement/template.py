@@ -12,7 +12,6 @@ from calibration.decoders.movement.detector import movement_decoder
 from calibration.decoders.movement.parts import WindowScorer, at_onset
 from calibration.decoders.movement.windows import MovementExamples, MovementSettings
 from calibration.fitted import Shape
-from calibration.model import Model
 from drivers.channels.montages import positions
 from drivers.settings import setting
 from drivers.streams import Array
@@ -76,14 +75,10 @@ def fit_scorer(examples: MovementExamples, settings: TemplateSettings) -> Templa
     return TemplateScorer(filter=np.eye(len(examples.channels))[column], template=template)
 
 
-def scorer_type(model: Model) -> type[WindowScorer]:
-    return TemplateScorer
-
-
 DECODER = movement_decoder(
     "Compares the latest signal with the usual shape of the potential.",
     TemplateSettings,
     at_onset(fit_scorer),
-    scorer_type,
+    lambda model: TemplateScorer,
     title="Readiness potential by template",
 )

@@ -104,5 +104,4 @@ class Segmentation(Fitted):
 
     def check(self, model: Model) -> None:
         require(len(model.classes) >= 2, "it has fewer than two classes")
-        require(len(self.sos), "its filter is empty")
         require(0 < self.segment_s <= self.window_s <= MAX_WINDOW_S, "its window is out of range")

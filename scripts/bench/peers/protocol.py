@@ -10,8 +10,7 @@ from calibration.decisions import Decision
 from calibration.decoders import DECODERS
 from calibration.model import Model
 from calibration.run import Run
-from calibration.scoring.blocks import chronological_blocks
-from calibration.task import Outcome
+from calibration.task import Outcome, chronological_blocks
 from calibration.training.job import Job
 from calibration.training.outcomes import outcome_of
 from calibration.training.validation import fit_model

@@ -1,7 +1,7 @@
 """`depth`: how deeply a stimulus was processed (Nicolae 2019, study B).
 
-The features are the mean `potentials` in the intervals that tell the classes apart best, and the
-power of spatially filtered alpha and beta `rhythms`. `fitting` joins them to one of the
+The `features` are the mean potentials in the intervals that tell the classes apart best, and the
+power of spatially filtered alpha and beta rhythms. `fitting` joins them to one of the
 `classifiers`, and `runner` applies all that to each stimulus.
 """
 

@@ -1,18 +1,124 @@
-"""Turns a stimulus's epochs into its features.
+"""A stimulus's features: mean potentials in intervals, and band power after SSD and CSP.
 
-Band 0 is the broad band of the potentials, and the rhythms are bands 1 and 2.
+Band 0 is the broad band of the potentials, and the rhythms are bands 1 and 2. `times` is
+(n_times,) seconds.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
+from calibration.decoders.evoked.depth.settings import (
+    BASELINE_S,
+    SHORTEST_SPAN_S,
+    DepthDecoderSettings,
+    Span,
+)
+from calibration.dsp.filters import Band, butterworth, filtered
+from calibration.dsp.interval_choice import best_intervals, signed_r2
+from calibration.dsp.resampling import decimation
+from calibration.dsp.ssd import flanks, joint_csp, median_csp, ssd
 from calibration.fitted import Fitted, Shape, require
 from calibration.model import Model
+from calibration.run import Run
+from drivers.errors import UserError
 from drivers.streams import Array
+
+_SHIFT_S = 0.05  # between the latencies of sliding LDA
+_ROUNDING_S = 1e-9
+_BAND_ORDER = 3
+_N_BINARY_FILTERS = 3  # for each of two classes
+_N_JOINT_FILTERS = 2  # for each of more
+
+
+def within(times: Array, span_s: Span) -> Array:
+    """A mask, (n_times,), that takes in the span's start but not its end."""
+    start, stop = span_s
+    return (times >= start - _ROUNDING_S) & (times < stop - _ROUNDING_S)
+
+
+def averaging_matrix(times: Array, spans: Sequence[Span]) -> Array:
+    """(n_spans, n_times). Applied to an epoch, it gives each span's mean less the baseline's."""
+    masks = np.array([within(times, span) for span in ((BASELINE_S, 0.0), *spans)])
+    means = masks / masks.sum(axis=1, keepdims=True)
+    return means[1:] - means[0]
+
+
+def sliding_average(times: Array, settings: DepthDecoderSettings) -> Array:
+    """(1, n_times): the mean of the `averaging_matrix` over all latencies of sliding LDA."""
+    width = settings.sliding_train_s[1] - settings.sliding_train_s[0]
+    starts = np.arange(0, settings.sliding_until_s - width + _ROUNDING_S, _SHIFT_S)
+    spans = [(start, start + width) for start in starts]
+    return averaging_matrix(times, spans).mean(axis=0, keepdims=True)
+
+
+def choose_intervals(
+    epochs: Array, labels: Array, times: Array, settings: DepthDecoderSettings
+) -> list[Span]:
+    """The intervals with the largest signed r², for each two neighbouring depths.
+
+    Takes (n_epochs, n_times, n_signals) microvolts, and each epoch's class as a number.
+    """
+    searched = within(times, settings.erp_s)
+    potentials = epochs[:, searched] - epochs[:, times < 0].mean(axis=1, keepdims=True)
+    step_s = times[1] - times[0]
+    least_length = round(SHORTEST_SPAN_S / step_s)
+    intervals: set[tuple[int, int]] = set()
+    for shallower, deeper in pairwise(np.unique(labels)):
+        in_pair = np.isin(labels, (shallower, deeper))
+        r2 = signed_r2(potentials[in_pair], labels[in_pair] == deeper)
+        intervals.update(best_intervals(r2, settings.n_intervals, least_length))
+    edges_s = np.append(times[searched], times[searched][-1] + step_s).tolist()
+    return [(edges_s[start], edges_s[stop]) for start, stop in sorted(intervals)]
+
+
+def band_sections(band: Band, rate: float) -> Array:
+    """A rhythm's filter, (n_sections, 6)."""
+    return butterworth(band, rate, _BAND_ORDER)
+
+
+def scatter_matrices(run: Run, band: Band) -> Array:
+    """(2, n_channels, n_channels): of the whole run inside the band, then in its flanks."""
+    every = decimation(run.rate)
+    inside, below, above = (
+        filtered(run.samples, band_sections(edges, run.rate), every)
+        for edges in (band, *flanks(band))
+    )
+    beside = below + above
+    return np.array([inside.T @ inside, beside.T @ beside])
+
+
+def fit_spatial_filters(
+    epochs: Array, labels: Array, scatter: Array, settings: DepthDecoderSettings
+) -> Array:
+    """(n_signals, n_filters).
+
+    Takes one band's (n_epochs, n_times, n_signals), each epoch's class as a number, and the
+    `scatter_matrices` of the same signals.
+    """
+    inside, beside = scatter
+    if not np.trace(inside) > 0:
+        raise UserError(
+            "The signal is flat in a band. Check the electrodes, or choose other channels."
+        )
+    ssd_filters, _ = ssd(inside, beside)
+    reduction = ssd_filters[:, : settings.n_components]
+    components = epochs @ reduction
+    covariances = components.swapaxes(1, 2) @ components / epochs.shape[1]
+    return reduction @ _csp(covariances, labels, settings.multiclass)
+
+
+def _csp(covariances: Array, labels: Array, multiclass: str) -> Array:
+    classes = np.unique(labels)
+    if len(classes) == 2:
+        return median_csp(covariances, labels == classes[1], _N_BINARY_FILTERS)
+    if multiclass == "jad":
+        return joint_csp(covariances, labels, _N_JOINT_FILTERS * len(classes))
+    return np.hstack([median_csp(covariances, labels == label, 1) for label in classes])
 
 
 def band_key(number: int) -> str:

@@ -7,17 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from calibration.decoders.evoked.depth.classifiers import fit_classifier, fit_sliding
-from calibration.decoders.evoked.depth.features import DepthFeatures, Rhythm, band_key
-from calibration.decoders.evoked.depth.potentials import (
+from calibration.decoders.evoked.depth.features import (
+    DepthFeatures,
+    Rhythm,
     averaging_matrix,
-    choose_intervals,
-    sliding_average,
-    within,
-)
-from calibration.decoders.evoked.depth.rhythms import (
+    band_key,
     band_sections,
+    choose_intervals,
     fit_spatial_filters,
     scatter_matrices,
+    sliding_average,
+    within,
 )
 from calibration.decoders.evoked.depth.settings import (
     BASELINE_S,

@@ -13,7 +13,7 @@ from calibration.decoders.imagery.recentring import (
     CUED_WEIGHT,
     RecentredFilters,
     Recentring,
-    recentred_filters,
+    filters_of_views,
 )
 from calibration.decoders.imagery.sliding import SlidingRunner, WindowPower
 from calibration.decoders.imagery.tangent.learning import BandLearner
@@ -48,25 +48,10 @@ class _BandScorer:
         self._band_pass = BlockFilter(band.sos, block)
         self._reference = Recentring(band.mean, motor.adaptation_s, motor.reference_s)
         self._power = WindowPower(window_steps, block, n_filters)
-        self._filters = self._filters_for(self._reference)
+        self._filters = filters_of_views(self._reference.mean, self._axes)
         self._unlearnt: tuple[Array, float] | None = None  # the last block, and its weight
         # The next reference and its filters, by whether the signal is neutral then.
         self._prepared: dict[bool, tuple[Recentring, RecentredFilters]] = {}
-
-    def _filters_for(self, reference: Recentring) -> RecentredFilters:
-        """Those of all views side by side, (n_channels, n_filters)."""
-        filters = np.zeros((len(reference.mean), len(self._weights)))
-        floor = np.zeros(len(self._weights))
-        start = 0
-        for axes in self._axes:
-            n_seen, n_filters = axes.shape
-            columns = slice(start, start + n_filters)
-            recentred = recentred_filters(reference.mean, axes)
-            filters[:n_seen, columns] = recentred.filters
-            floor[columns] = recentred.floor
-            start += n_filters
-        whitener = recentred.whitener  # of the last view, which has every channel
-        return RecentredFilters(whitener, filters, floor)
 
     def finish_step(self) -> None:
         if self._unlearnt:
@@ -79,7 +64,7 @@ class _BandScorer:
             self.finish_step()
             reference = self._reference.copy()
             reference.update(self._filters.whitener, is_neutral)
-            self._prepared[is_neutral] = reference, self._filters_for(reference)
+            self._prepared[is_neutral] = reference, filters_of_views(reference.mean, self._axes)
 
     def recentre(self, is_neutral: bool) -> None:
         self.prepare_recentring(is_neutral)
@@ -90,7 +75,7 @@ class _BandScorer:
         assert self.learner
         learnt = self.learner.learn(label, self._reference.mean)
         self._axes, self._weights, self.centre_shift = learnt
-        self._filters = self._filters_for(self._reference)
+        self._filters = filters_of_views(self._reference.mean, self._axes)
         self._prepared.clear()
         self._power.reset()  # it holds the former filters' power
 
