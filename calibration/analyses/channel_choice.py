@@ -14,6 +14,7 @@ from pydantic import Field
 from calibration.analyses.channel_ranking import N_FILTERS, RANKINGS, RIDGE, of_channels, ranked
 from calibration.decoder import DecoderSettings
 from calibration.decoders.imagery.trial_set import BROAD_BAND, TrialSet
+from calibration.decoders.imagery.window_features import consecutive_folds
 from calibration.dsp.filters import Band
 from calibration.dsp.folds import N_FOLDS
 from calibration.dsp.lda import fit_lda, probabilities
@@ -67,8 +68,7 @@ class _Person:
         self._n_columns = len(runs[0].channels)
         self._matrices = covariances(trials.epochs(settings.band_hz, trials.whole))
         self._rank = RANKINGS[settings.ranking]
-        rows = np.arange(len(self.labels))
-        self.folds = [(np.setdiff1d(rows, test), test) for test in np.array_split(rows, N_FOLDS)]
+        self.folds = list(consecutive_folds(len(self.labels)))
         for train, _ in self.folds:
             if np.bincount(self.labels[train], minlength=len(self.classes)).min() < 2:
                 raise UserError(

@@ -8,6 +8,8 @@ from calibration.decisions import Decision
 from calibration.model import Model
 from calibration.online.engine import Engine
 from calibration.online.second_stream import as_it_came
+from calibration.quality.log import quietly
+from calibration.task import Outcome
 from drivers.files.recording import Recording
 from drivers.markers import Event
 from drivers.onsets import has_sensor, with_onsets_from
@@ -80,3 +82,16 @@ def _late_events(recording: Recording) -> deque[_LateEvent]:
 def decisions_of(recording: Recording, model: Model) -> list[Decision]:
     """All the decisions for a mapped recording."""
     return [decision for _, decisions in play(recording, model) for decision in decisions]
+
+
+def outcome_of(recording: Recording, model: Model) -> Outcome:
+    """Replays a held-out recording, and keeps what the quality check found meanwhile.
+
+    Nothing is logged, since a validation replays many pieces whose times would mean little.
+    """
+    engine = Engine(model, recording.info, [other.info for other in recording.others])
+    with quietly():
+        decisions = [one for _, piece in play(recording, model, engine=engine) for one in piece]
+    events = engine.take_quality_events()
+    replaced = [name for event in events if event.kind == "replaced" for name in event.channels]
+    return Outcome(recording, model, decisions, tuple(dict.fromkeys(replaced)), engine.withheld_s)

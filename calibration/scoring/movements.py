@@ -17,7 +17,6 @@ from calibration.scoring.verdicts import FIT, not_fit
 from calibration.task import Outcome, Task
 from drivers.errors import UserError
 from drivers.files.recording import Recording
-from drivers.markers import Event
 from drivers.remedies import Remedy, Setting
 from drivers.streams import Array
 
@@ -177,10 +176,6 @@ def _verdict(hits: Measure) -> str:
     return FIT
 
 
-def _with_events(recording: Recording, events: list[Event]) -> Recording:
-    return replace(recording, events=tuple(sorted(events, key=lambda event: event.time)))
-
-
 def _warn_of_late_markers(name: str, recording: Recording) -> None:
     """Warns if the EMG shows that the movements began before their markers."""
     from drivers.onsets import EMG, has_sensor, with_onsets_from
@@ -231,7 +226,7 @@ class MovementTask(Task):
             if event.marker.kind == "move":
                 wrapped = (event.time - recording.start + shift) % recording.seconds
                 events[i] = replace(event, time=recording.start + wrapped)
-        return _with_events(recording, events)
+        return replace(recording, events=tuple(sorted(events, key=lambda event: event.time)))
 
     def cuts(self, run: Run) -> list[int]:
         onsets = [mark.index for mark in run.marks if mark.marker.kind == "move"]

@@ -17,12 +17,12 @@ from calibration.dsp.artifacts.eyes import EyeSites, eye_patterns
 from calibration.dsp.artifacts.muscles import fast_spectra, muscle_contrast, muscle_patterns
 from calibration.dsp.artifacts.scrambling import scrambled
 from calibration.dsp.filters import band_pass, filtered
+from calibration.online.playback import outcome_of
 from calibration.results import ArtifactControl, Measure, Score
 from calibration.scoring.flicker import FlickerTask
 from calibration.scoring.verdicts import artifact_verdict
 from calibration.task import Outcome, Task
 from calibration.training.labelled_windows import labelled_windows
-from calibration.training.outcomes import outcome_of
 from drivers.channels.labels import find_channels, label_key
 from drivers.errors import listed
 from drivers.files.recording import Recording

@@ -10,11 +10,11 @@ from calibration.decoder import Pooling
 from calibration.decoders import DECODERS
 from calibration.dsp.folds import N_FOLDS, in_groups
 from calibration.model import Model
+from calibration.online.playback import outcome_of
 from calibration.quality.calibrating import spread_between
 from calibration.quality.stored import SignalStatistics
 from calibration.task import Outcome
 from calibration.training.job import Job, short_name
-from calibration.training.outcomes import outcome_of
 from calibration.training.parallel_fitting import Spread, by_person
 from calibration.training.runs import common_channels, load_run, lowest_rate, opening_step
 from calibration.training.validation import Progress, channel_covariance, completed
@@ -115,9 +115,8 @@ class Cohort:
         own = covariance[np.ix_(columns, columns)]
         # Heads differ, so a newcomer's channels are judged with as much lenience.
         spread = spread_between([person.covariance[np.ix_(columns, columns)] for person in persons])
-        statistics = SignalStatistics(channel_spread=np.array([spread]))
-        model = replace(model, arrays=model.arrays | statistics.arrays())
-        return completed(model, self._job.decoder, self._settings, own, step)
+        statistics = SignalStatistics(own, step, channel_spread=np.array([spread]))
+        return completed(model, self._job.decoder, self._settings, statistics)
 
     def cross_validate(self) -> dict[str, list[Outcome]]:
         """Each tested person's runs, as decoded by a model that has nothing of their fold."""

@@ -7,6 +7,7 @@ training data: what the second half added is about the most that as many trials 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Literal
 
 from scipy.special import bdtrc, ndtr
@@ -16,8 +17,7 @@ from calibration.decoders import DECODERS
 from calibration.results import Measure, Score
 from calibration.run import Run
 from calibration.scoring.metrics import Z_95, auc_chance_variance
-from calibration.training.outcomes import outcome_of
-from calibration.training.validation import cross_validate, fit_model, folds_for_training
+from calibration.training.validation import cross_validate, folds_for_training
 from drivers.errors import UserError
 
 Advice = Literal["too few", "unclear", "improving", "enough", "nothing shows"]
@@ -115,15 +115,10 @@ def _gained_little(
     decoder: str, folds: list[list[Run]], settings: DecoderSettings, score: Score
 ) -> bool:
     """Whether models of every other training block score nearly as well on the same trials."""
-    outcomes = []
-    for held_out in folds:
-        rest = [run for fold in folds if fold is not held_out for run in fold]
-        fair_settings = DECODERS[decoder].for_testing(settings, held_out)
-        try:
-            model = fit_model(decoder, rest[::2], fair_settings)
-        except UserError:
-            return False  # half is too little for a model
-        outcomes += [outcome_of(run.recording, model) for run in held_out]
+    try:
+        outcomes = list(chain(*cross_validate(decoder, folds, settings, every=2)))
+    except UserError:
+        return False  # half is too little for a model
     measure = score.main.key
     halved = DECODERS[decoder].task.score(outcomes).metrics
     if score.metrics[measure] - halved[measure] > _LITTLE_GAIN[measure]:

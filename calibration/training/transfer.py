@@ -9,10 +9,10 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from calibration.decoders import DECODERS
+from calibration.online.playback import outcome_of
 from calibration.task import Task
 from calibration.training.artifact_control import controlled_score
 from calibration.training.job import Job
-from calibration.training.outcomes import outcome_of
 from calibration.training.pipeline import Evaluation
 from calibration.training.runs import common_channels, load_run, lowest_rate
 from calibration.training.validation import Progress, fit_model

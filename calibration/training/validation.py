@@ -11,12 +11,12 @@ from calibration.decoders import DECODERS
 from calibration.decoders.imagery.sliding import ImagerySettings
 from calibration.dsp.folds import N_FOLDS, in_groups
 from calibration.model import Model
+from calibration.online.playback import outcome_of
 from calibration.quality.calibrating import repaired_together, run_covariance, spread_between
 from calibration.quality.cleaning import cleaned, why_trials_are_missing
 from calibration.quality.stored import SignalStatistics
 from calibration.run import Run
 from calibration.task import Outcome, Task, chronological_blocks
-from calibration.training.outcomes import outcome_of
 from calibration.training.runs import opening_step
 from drivers.errors import UserError
 from drivers.remedies import Remedy, Setting
@@ -73,33 +73,34 @@ def fit_model(name: str, runs: Sequence[Run], settings: DecoderSettings) -> Mode
     steps = [run.cached(_opening_step, tuple(columns)) for run in runs]
     step = np.median(steps, keepdims=True)
     spread = spread_between([channel_covariance(run)[np.ix_(columns, columns)] for run in runs])
-    others = SignalStatistics(
+    statistics = SignalStatistics(
+        own["broad"],
+        step,
         channel_spread=np.array([spread]),
         slow_covariance=own.get("slow"),
         fast_covariance=own.get("fast"),
     )
-    model = replace(model, arrays=model.arrays | others.arrays(), notes=(*model.notes, *notes))
-    return completed(model, name, settings, own["broad"], step)
+    return completed(replace(model, notes=(*model.notes, *notes)), name, settings, statistics)
 
 
 def completed(
-    model: Model, name: str, settings: DecoderSettings, covariance: Array, step: Array
+    model: Model, name: str, settings: DecoderSettings, statistics: SignalStatistics
 ) -> Model:
-    """A decoder's model with what the engine needs of every model; see `SignalStatistics`."""
-    arrays = model.arrays | SignalStatistics(covariance, step).arrays()
+    """A decoder's model with what the engine needs of every model."""
+    arrays = model.arrays | statistics.arrays()
     return replace(model, decoder=name, settings=settings.model_dump(mode="json"), arrays=arrays)
 
 
 def cross_validate(
-    name: str, folds: Sequence[Sequence[Run]], settings: DecoderSettings
+    name: str, folds: Sequence[Sequence[Run]], settings: DecoderSettings, every: int = 1
 ) -> Iterator[list[Outcome]]:
-    """For each fold, its runs as decoded by a model of the other folds."""
+    """For each fold, its runs as decoded by a model of each `every`-th run of the others."""
     if len(folds) < 2:
         raise UserError("There are too few trials to validate on. Record more.")
     for held_out in folds:
         rest = [run for fold in folds if fold is not held_out for run in fold]
         try:
-            model = fit_model(name, rest, DECODERS[name].for_testing(settings, held_out))
+            model = fit_model(name, rest[::every], DECODERS[name].for_testing(settings, held_out))
         except UserError as error:
             raise error.within(f"With {held_out[0].name} set aside for testing:") from error
         yield [outcome_of(run.recording, model) for run in held_out]

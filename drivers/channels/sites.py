@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Sequence
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -70,3 +71,11 @@ def nearest_sites(places: Array, taken: Collection[str] = ()) -> list[str]:
     distances = np.linalg.norm(_on_sphere(places)[:, None] - positions(free), axis=2)
     _, assigned = linear_sum_assignment(distances**2)
     return [free[i] for i in assigned]
+
+
+@cache
+def head_sphere() -> Any:
+    """MNE's four-shell model of the head on which the sites lie."""
+    import mne
+
+    return mne.make_sphere_model((0.0, 0.0, 0.0), HEAD_RADIUS_M, verbose="error")

@@ -1,25 +1,20 @@
 """How sources in the brain show at the electrodes: MNE's four-shell spherical head."""
 
 from collections.abc import Sequence
-from functools import cache, lru_cache
-from typing import Any
+from functools import lru_cache
 
 import mne
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from drivers.channels.montages import HEAD_RADIUS_M, positions
+from drivers.channels.sites import head_sphere
 from drivers.errors import UserError, listed
 from drivers.streams import Array
 
 _SHIFT_AXIS = np.array([-0.6, 0.8, 0.0])  # moves the cap to the right and forwards
 
 _Points = tuple[tuple[float, ...], ...]
-
-
-@cache
-def _sphere() -> Any:
-    return mne.make_sphere_model((0.0, 0.0, 0.0), HEAD_RADIUS_M, verbose="ERROR")
 
 
 def lead_field(electrodes: Array, dipoles: Array, directions: Array) -> Array:
@@ -38,7 +33,9 @@ def _gain(electrodes: _Points, dipoles: _Points) -> Array:
     upwards = np.tile([0.0, 0.0, 1.0], (len(dipoles), 1))  # MNE asks for one, and does not use it
     sources = {"rr": np.array(dipoles), "nn": upwards}
     space = mne.setup_volume_source_space(pos=sources, verbose="ERROR")
-    forward = mne.make_forward_solution(info, None, space, _sphere(), meg=False, verbose="ERROR")
+    forward = mne.make_forward_solution(
+        info, None, space, head_sphere(), meg=False, verbose="ERROR"
+    )
     return forward["sol"]["data"].reshape(len(names), -1, 3)
 
 

@@ -18,13 +18,13 @@ from bci_app.reports.sections.rhythms import cues
 from bci_app.reports.trials import Onsets
 from calibration.decoders import DECODERS
 from calibration.dsp.lda import probabilities
+from calibration.online.playback import outcome_of
 from calibration.results import Measure, Score
 from calibration.run import Run
 from calibration.scoring.flashes import labelled_stimuli
 from calibration.scoring.metrics import auc, auc_measure, share_measure
 from calibration.scoring.verdicts import control_in_words
 from calibration.training.artifact_control import controlled_score, with_control
-from calibration.training.outcomes import outcome_of
 from calibration.training.runs import load_run
 from drivers.errors import UserError, listed
 from drivers.streams import Array

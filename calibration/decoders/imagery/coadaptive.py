@@ -22,17 +22,15 @@ from calibration.decoders.imagery.coadaptation.labelled_trials import (
     relative_log_power,
 )
 from calibration.decoders.imagery.coadaptation.learning import (
+    BANDS,
     LEAST_FOR_CSP,
     PRIOR_TRIALS,
     ClassStatistics,
-    with_csp,
-)
-from calibration.decoders.imagery.coadaptation.prior import (
-    BANDS,
     area_channels,
     area_filters,
     expected_statistics,
     require_areas,
+    with_csp,
 )
 from calibration.decoders.imagery.sliding import (
     ImagerySettings,

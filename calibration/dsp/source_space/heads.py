@@ -1,14 +1,13 @@
 """Forward models: a sphere that needs no download, or the user's."""
 
 from collections.abc import Sequence
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from drivers.channels.labels import label_key
-from drivers.channels.sites import HEAD_RADIUS_M, positions
+from drivers.channels.sites import head_sphere, positions
 from drivers.disk.text import require_file
 from drivers.errors import UserError, listed
 from drivers.remedies import NAME_CHANNELS, Option, Remedy
@@ -43,13 +42,6 @@ def _require_enough(
     raise UserError(f"{problem}. Record with a larger cap.")
 
 
-@cache
-def _sphere() -> Any:
-    import mne
-
-    return mne.make_sphere_model((0.0, 0.0, 0.0), HEAD_RADIUS_M, verbose="error")
-
-
 def spherical_forward(channels: Sequence[str]) -> Any:
     """Radial dipoles on a shell within four concentric spheres, for channels at known sites."""
     import mne
@@ -65,7 +57,7 @@ def spherical_forward(channels: Sequence[str]) -> Any:
         info.set_montage(mne.channels.make_dig_montage(sites, coord_frame="head"))
         outward = directions(_N_DIPOLES)
         space = mne.setup_volume_source_space(pos={"rr": _CORTEX_RADIUS_M * outward, "nn": outward})
-        forward = mne.make_forward_solution(info, None, space, _sphere(), meg=False)
+        forward = mne.make_forward_solution(info, None, space, head_sphere(), meg=False)
         return mne.convert_forward_solution(forward, force_fixed=True)
 
 

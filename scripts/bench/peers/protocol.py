@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 from calibration.decisions import Decision
 from calibration.decoders import DECODERS
 from calibration.model import Model
+from calibration.online.playback import outcome_of
 from calibration.run import Run
 from calibration.task import Outcome, chronological_blocks
 from calibration.training.job import Job
-from calibration.training.outcomes import outcome_of
 from calibration.training.validation import fit_model
 from drivers.errors import UserError
 from scripts.bench.peers.people import Person

@@ -2,7 +2,7 @@
 
 Each channel's peaks, their latencies and the area are measured in five windows (`features`). A
 sequential search selects some of them for an SVM, of which each condition may have its own
-(`svms`). `fitting` joins these steps, and `runner` applies them to each tone.
+(`fitting`). `runner` applies these steps to each tone.
 """
 
 from calibration.decoder import Decoder

@@ -6,9 +6,8 @@ import numpy as np
 
 from calibration.decoder import Answer
 from calibration.decoders.evoked.errp.features import MEASURES, features, in_window, referenced
-from calibration.decoders.evoked.errp.fitting import ErrpFit
+from calibration.decoders.evoked.errp.fitting import ErrpFit, Svm
 from calibration.decoders.evoked.errp.settings import ErrpSettings
-from calibration.decoders.evoked.errp.svms import Svm
 from calibration.decoders.evoked.errp.trials import ToneRunner
 from calibration.fitted import require, stored_settings
 from calibration.model import Model

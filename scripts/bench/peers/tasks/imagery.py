@@ -23,11 +23,11 @@ from calibration.decoders.imagery.tangent.people import ONSET_INTERVAL
 from calibration.decoders.imagery.tangent.stored import BANDS
 from calibration.decoders.imagery.trial_set import BROAD_BAND, REACTION_S
 from calibration.dsp.filters import Band, butterworth, filtered
+from calibration.online.playback import outcome_of
 from calibration.run import Run
 from calibration.scoring.trials import Span, spans
 from calibration.task import Outcome
 from calibration.training.job import Job
-from calibration.training.outcomes import outcome_of
 from drivers.streams import Array
 from scripts.bench.peers.people import Person
 from scripts.bench.peers.protocol import Column, Comparison, Fold, peer_outcome

@@ -9,7 +9,7 @@ from pyriemann.spatialfilters import Xdawn
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from calibration.decisions import Decision
-from calibration.decoders.movement.operating_point import ScoreTrace, earliest_lead, operating_point
+from calibration.decoders.movement.fitting import ScoreTrace, earliest_lead, operating_point
 from calibration.decoders.movement.readiness import (
     JITTER_S,
     LEADS_S,

@@ -6,7 +6,7 @@ import pytest
 
 from bci_app.live.loop.loop import Loop
 from calibration.decoders import DECODERS
-from calibration.decoders.movement.operating_point import OperatingPoint, earliest_lead
+from calibration.decoders.movement.fitting import OperatingPoint, earliest_lead
 from calibration.dsp.drift import DriftRemover
 from calibration.dsp.filters import band_pass, filtered
 from calibration.online.playback import decisions_of
