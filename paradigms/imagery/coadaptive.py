@@ -22,14 +22,14 @@ from paradigms.imagery.cue import (
     decoded_trial,
     legend,
     n_trials_setting,
+    open_run,
     recognised,
     rest_setting,
     run_s,
     symbol,
 )
 from paradigms.stage.paradigm import Demands, Demo, Gallery, Paradigm
-from paradigms.stage.passages import balanced, breaks_s, countdown, farewell, instructions
-from paradigms.stage.practice import practice
+from paradigms.stage.passages import balanced, breaks_s, countdown, farewell
 from paradigms.stage.script import Context, Passage, Script, Show
 from paradigms.stage.settings import break_setting
 from paradigms.stage.shapes import (
@@ -157,15 +157,13 @@ def script(settings: CoadaptiveSettings, context: Context) -> Script:
         )
     sides = sorted(classes, key=lambda name: {"left": -1, "right": 1}.get(name, 0))
 
-    def practice_trials(n_trials: int, rehearsal: Context) -> Script:
-        for name in balanced(sides, n_trials, rehearsal.rng):
-            yield from _attempt(name, sides, settings, rehearsal)
+    def practice_trial(name: str, rehearsal: Context) -> Passage[Trial | None]:
+        return _attempt(name, sides, settings, rehearsal)
 
     texts = context.texts
     meanings = legend(dict(zip(sides, "←→", strict=True)), texts)
-    body = f"{texts('coadaptive.body')}\n\n{texts('imagery.how')}\n\n{meanings}"
-    yield from instructions(texts("coadaptive.title"), body, settings, context)
-    yield from practice(settings, context, practice_trials)
+    lines = texts("coadaptive.body"), texts("imagery.how"), meanings
+    yield from open_run(texts("coadaptive.title"), lines, sides, practice_trial, settings, context)
     trials = list[Trial]()
     voids = VoidTrials(context)
     size = settings.block_trials

@@ -1,6 +1,7 @@
 """`cue`: imagine the movement that a letter or an arrow asks for (Fazli 2011, section 1)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from statistics import fmean
 from typing import Annotated, Any, Literal, Self
@@ -175,67 +176,102 @@ def recognised(trials: Sequence[Trial], context: Context, key: str = "imagery.re
     return context.texts(key, right=n_correct, total=len(trials))
 
 
-def _open(
-    classes: Sequence[str], settings: CueSettings, context: Context, note: str = ""
+def open_run(
+    title: str,
+    paragraphs: Sequence[str],
+    classes: Sequence[str],
+    trial: Callable[[str, Context], Passage[object]],
+    settings: CueSettings,
+    context: Context,
 ) -> Script:
-    """The instructions and the practice."""
+    """Shows the instructions, and plays `trial` with a class for each practice trial."""
 
     def trials(n_trials: int, rehearsal: Context) -> Script:
         for name in balanced(classes, n_trials, rehearsal.rng):
-            yield from _trial(name, settings, rehearsal)
-            yield Show(cross(), markers=(END,))
+            yield from trial(name, rehearsal)
 
-    texts = context.texts
-    task = "\n\n".join(filter(None, (texts("cue.body"), texts("imagery.how"), note)))
-    body = f"{task}\n\n{legend(signs_of(classes, settings.style, texts), texts)}"
-    yield from instructions(texts("imagery.title"), body, settings, context)
+    yield from instructions(title, "\n\n".join(paragraphs), settings, context)
     yield from practice(settings, context, trials)
 
 
-def _trial(name: str, settings: CueSettings, context: Context) -> Passage[Inputs]:
-    """Rest, then the cue; again after a pause. The caller's next `Show` must carry the `end`."""
-    bar = progress_bar(context.progress)
-    while True:
-        rest = yield Show(cross() + bar, context.rng.uniform(*settings.rest_s))
-        if rest.interrupted:
-            continue
-        inputs = yield Show(
-            symbol(name, settings, context.texts) + bar, settings.cue_s, (Marker("cue", name),)
-        )
-        if not inputs.interrupted:
-            return inputs
+class CuedRun:
+    """A run of rests and cues. A subclass changes how they are presented."""
 
+    background: Scene = cross()  # between cues
 
-def calibration(settings: CueSettings, context: Context) -> Script:
-    yield from _open(settings.classes, settings, context)
-    for done, name in enumerate(balanced(settings.classes, settings.n_trials, context.rng)):
-        yield from take_break(done, settings, context)
-        yield from _trial(name, settings, context)
-        report_calibration(done + 1, context)
-        yield Show(cross() + progress_bar(context.progress), markers=(END,))
-    yield from farewell("", context)
+    def __init__(self, classes: Sequence[str], settings: CueSettings, context: Context) -> None:
+        self._classes = classes
+        self._settings = settings
+        self._context = context
 
+    def paragraphs(self, with_result: bool) -> list[str]:
+        """The instructions."""
+        texts = self._context.texts
+        result = [texts("imagery.result")] if with_result else []
+        meanings = legend(signs_of(self._classes, self._settings.style, texts), texts)
+        return [texts("cue.body"), texts("imagery.how"), *result, meanings]
 
-def _feedback_trial(name: str, settings: CueSettings, context: Context) -> Passage[Trial | None]:
-    during = yield from _trial(name, settings, context)
-    after = yield Show(cross(), ANSWER_WAIT_S, (END,))
-    return decoded_trial(name, during.onset, during.decisions + after.decisions, context)
+    def progress(self, context: Context) -> Scene:
+        return progress_bar(context.progress)
 
+    def warning(self) -> Show | None:
+        """What comes between the rest and the cue."""
+        return None
 
-def feedback(settings: CueSettings, context: Context) -> Script:
-    """As in calibration, but each trial ends with the decoded class, green if it is right."""
-    classes = classes_for_feedback(settings, context)
-    trials = []
-    voids = VoidTrials(context)
-    yield from _open(classes, settings, context, context.texts("imagery.result"))
-    for done, name in enumerate(balanced(classes, settings.n_trials, context.rng)):
-        yield from take_break(done, settings, context)
-        trial = yield from voids.until_judged(partial(_feedback_trial, name, settings, context))
-        trials.append(trial)
-        context.report(score_choices([trials], classes))
-        colour = GOOD if trial.is_correct else BAD
-        yield Show(symbol(str(trial.answer), settings, context.texts, colour), RESULT_S)
-    yield from farewell(recognised(trials, context), context)
+    def cue(self, name: str, seconds: float, colour: str = INK) -> Show:
+        return Show(symbol(name, self._settings, self._context.texts, colour), seconds)
+
+    def _trial(self, name: str, context: Context) -> Passage[Inputs]:
+        """Rest, then the cue; again after a pause. The next `Show` must carry the `end`."""
+        bar = self.progress(context)
+        cue = self.cue(name, self._settings.cue_s)
+        warning = self.warning()
+        while True:
+            rest = yield Show(self.background + bar, context.rng.uniform(*self._settings.rest_s))
+            if rest.interrupted or (warning and (yield warning).interrupted):
+                continue
+            inputs = yield replace(cue, scene=cue.scene + bar, markers=(Marker("cue", name),))
+            if not inputs.interrupted:
+                return inputs
+
+    def _practice_trial(self, name: str, rehearsal: Context) -> Script:
+        yield from self._trial(name, rehearsal)
+        yield Show(self.background, markers=(END,))
+
+    def _decoded_trial(self, name: str) -> Passage[Trial | None]:
+        during = yield from self._trial(name, self._context)
+        after = yield Show(self.background, ANSWER_WAIT_S, (END,))
+        return decoded_trial(name, during.onset, during.decisions + after.decisions, self._context)
+
+    def play(self, with_result: bool) -> Script:
+        """`with_result`, each trial ends with the decoded class, green if it is right."""
+        classes, settings, context = self._classes, self._settings, self._context
+        title = context.texts("imagery.title")
+        paragraphs = self.paragraphs(with_result)
+        yield from open_run(title, paragraphs, classes, self._practice_trial, settings, context)
+        trials = []
+        voids = VoidTrials(context)
+        for done, name in enumerate(balanced(classes, settings.n_trials, context.rng)):
+            yield from take_break(done, settings, context)
+            if with_result:
+                trial = yield from voids.until_judged(partial(self._decoded_trial, name))
+                trials.append(trial)
+                context.report(score_choices([trials], classes))
+                yield self.cue(str(trial.answer), RESULT_S, GOOD if trial.is_correct else BAD)
+            else:
+                yield from self._trial(name, context)
+                report_calibration(done + 1, context)
+                yield Show(self.background + self.progress(context), markers=(END,))
+        yield from farewell(recognised(trials, context) if with_result else "", context)
+
+    @classmethod
+    def calibration(cls, settings: CueSettings, context: Context) -> Script:
+        yield from cls(settings.classes, settings, context).play(with_result=False)
+
+    @classmethod
+    def feedback(cls, settings: CueSettings, context: Context) -> Script:
+        classes = classes_for_feedback(settings, context)
+        yield from cls(classes, settings, context).play(with_result=True)
 
 
 def duration_s(settings: CueSettings, with_model: bool) -> float:
@@ -247,8 +283,8 @@ PARADIGM = Paradigm(
     CueSettings,
     decoder="motor",
     needs="trial",
-    calibration=calibration,
-    feedback=feedback,
+    calibration=CuedRun.calibration,
+    feedback=CuedRun.feedback,
     gallery=Gallery(
         title="Cued motor imagery",
         family="imagery",

@@ -22,6 +22,7 @@ from paradigms.imagery.cue import (
     decoded_trial,
     legend,
     n_trials_setting,
+    open_run,
     report_calibration,
     rest_setting,
     run_s,
@@ -30,8 +31,7 @@ from paradigms.imagery.cue import (
 )
 from paradigms.imagery.hybrid_display import follow
 from paradigms.stage.paradigm import Demands, Demo, Gallery, Paradigm, Replay
-from paradigms.stage.passages import balanced, farewell, instructions
-from paradigms.stage.practice import practice
+from paradigms.stage.passages import balanced, farewell
 from paradigms.stage.script import Context, Passage, Script, Show
 from paradigms.stage.settings import follow_setting
 from paradigms.stage.shapes import (
@@ -225,19 +225,17 @@ def script(settings: HybridSettings, context: Context) -> Script:
     _check_nirs(context)
     trials = _Trials(settings, context)
 
-    def practice_trials(n_trials: int, rehearsal: Context) -> Script:
+    def practice_trial(name: str, rehearsal: Context) -> Passage[bool]:
         undecoded = settings.model_copy(update={"classes": tuple(trials.classes)})
-        rehearsed = _Trials(undecoded, replace(rehearsal, classes=()))
-        for done, name in enumerate(balanced(trials.classes, n_trials, rehearsal.rng)):
-            yield from rehearsed.trial(name, done)
+        return _Trials(undecoded, replace(rehearsal, classes=())).trial(name, 0)
 
     texts = context.texts
     lines = [texts("hybrid.body"), texts("imagery.how")]
     if context.classes:
         lines.append(texts("hybrid.result"))
     lines.append(legend(signs_of(trials.classes, "arrows", texts), texts))
-    yield from instructions(texts("imagery.title"), "\n\n".join(lines), settings, context)
-    yield from practice(settings, context, practice_trials)
+    title = texts("imagery.title")
+    yield from open_run(title, lines, trials.classes, practice_trial, settings, context)
     for done, name in enumerate(balanced(trials.classes, settings.n_trials, context.rng)):
         yield from take_break(done, settings, context)
         while not (yield from trials.trial(name, done)):

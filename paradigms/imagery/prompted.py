@@ -4,14 +4,10 @@ The cue is shown or spoken.
 """
 
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 from typing import Literal
 
-from calibration.results import Trial
-from calibration.scoring.choices import score_choices
 from drivers.errors import UserError
-from drivers.markers import END, Marker
 from drivers.peripherals.sounds import Sound, read_wav, tone
 from drivers.peripherals.speech import spoken
 from drivers.settings import setting
@@ -19,29 +15,22 @@ from paradigms.imagery.cue import (
     ANSWER_WAIT_S,
     RESULT_S,
     ClassName,
+    CuedRun,
     CueSettings,
     block_setting,
-    classes_for_feedback,
     classes_setting,
     cue_setting,
-    decoded_trial,
     legend,
     n_trials_setting,
-    recognised,
-    report_calibration,
     rest_setting,
     run_s,
     signs_of,
     symbol,
-    take_break,
 )
 from paradigms.stage.paradigm import Demands, Demo, Gallery, Paradigm
-from paradigms.stage.passages import balanced, farewell, instructions
-from paradigms.stage.practice import practice
-from paradigms.stage.script import Context, Inputs, Passage, Script, Show
+from paradigms.stage.script import Context, Show
 from paradigms.stage.settings import volume_setting
-from paradigms.stage.shapes import BAD, GOOD, INK, cross
-from paradigms.stage.voiding import VoidTrials
+from paradigms.stage.shapes import INK, Scene, cross
 from paradigms.texts.catalogue import Texts
 
 _WARNING_S = 0.5
@@ -95,12 +84,16 @@ def _load_word(name: str, folder: Path | None, settings: PromptedSettings, texts
     return word
 
 
-class _Prompts:
+class _PromptedRun(CuedRun):
     """Every sound is made before the run begins."""
 
-    def __init__(self, classes: Sequence[str], settings: PromptedSettings, texts: Texts) -> None:
-        self._texts = texts
-        self._settings = settings
+    _settings: PromptedSettings
+    background = ()
+
+    def __init__(
+        self, classes: Sequence[str], settings: PromptedSettings, context: Context
+    ) -> None:
+        super().__init__(classes, settings, context)
         folder = Path(settings.sounds).expanduser() if settings.sounds else None
         if folder and not folder.is_dir():
             raise UserError(
@@ -110,84 +103,30 @@ class _Prompts:
         self._beep = None if settings.prompt == "visual" else _load_beep(folder, settings.volume)
         self._words = dict[str, Sound]()
         if settings.prompt == "voice":
-            self._words = {name: _load_word(name, folder, settings, texts) for name in classes}
+            self._words = {
+                name: _load_word(name, folder, settings, context.texts)
+                for name in context.classes or classes  # the model may answer with any of its own
+            }
 
-    def open(self, classes: Sequence[str], context: Context) -> Script:
-        """The instructions and the practice."""
-
-        def trials(n_trials: int, rehearsal: Context) -> Script:
-            for name in balanced(classes, n_trials, rehearsal.rng):
-                yield from self.trial(name, rehearsal)
-                yield Show((), markers=(END,))
-
-        texts = self._texts
-        settings = self._settings
-        lines = [texts(f"prompted.{settings.prompt}"), texts("imagery.how")]
-        if "rest" in classes:
+    def paragraphs(self, with_result: bool) -> list[str]:
+        texts = self._context.texts
+        lines = [texts(f"prompted.{self._settings.prompt}"), texts("imagery.how")]
+        if "rest" in self._classes:
             lines.append(texts("prompted.rest", rest=texts.class_name("rest")))
-        if context.classes:
+        if with_result:
             lines.append(texts("prompted.spoken_result" if self._words else "imagery.result"))
-        signs = (
-            dict.fromkeys(classes, "") if self._words else signs_of(classes, settings.style, texts)
-        )
-        lines.append(legend(signs, texts))
-        yield from instructions(texts("imagery.title"), "\n\n".join(lines), settings, context)
-        yield from practice(settings, context, trials)
+        signs = signs_of(self._classes, self._settings.style, texts)
+        return [*lines, legend(dict.fromkeys(signs, "") if self._words else signs, texts)]
 
-    def present(self, name: str, seconds: float, *markers: Marker, colour: str = INK) -> Show:
+    def progress(self, context: Context) -> Scene:
+        return ()
+
+    def warning(self) -> Show:
+        return Show(() if self._beep else cross(0.3, INK), _WARNING_S, sound=self._beep)
+
+    def cue(self, name: str, seconds: float, colour: str = INK) -> Show:
         word = self._words.get(name)
-        return Show(
-            () if word else symbol(name, self._settings, self._texts, colour),
-            seconds,
-            markers,
-            sound=word,
-        )
-
-    def trial(self, name: str, context: Context) -> Passage[Inputs]:
-        """Again if a pause broke in. The caller's next `Show` must carry the `end`."""
-        warning_scene = () if self._beep else cross(0.3, INK)
-        while True:
-            rest = yield Show((), context.rng.uniform(*self._settings.rest_s))
-            if rest.interrupted:
-                continue
-            warning = yield Show(warning_scene, _WARNING_S, sound=self._beep)
-            if warning.interrupted:
-                continue
-            inputs = yield self.present(name, self._settings.cue_s, Marker("cue", name))
-            if not inputs.interrupted:
-                return inputs
-
-    def feedback_trial(self, name: str, context: Context) -> Passage[Trial | None]:
-        during = yield from self.trial(name, context)
-        after = yield Show((), ANSWER_WAIT_S, (END,))
-        return decoded_trial(name, during.onset, during.decisions + after.decisions, context)
-
-
-def calibration(settings: PromptedSettings, context: Context) -> Script:
-    prompts = _Prompts(settings.classes, settings, context.texts)
-    yield from prompts.open(settings.classes, context)
-    for done, name in enumerate(balanced(settings.classes, settings.n_trials, context.rng)):
-        yield from take_break(done, settings, context)
-        yield from prompts.trial(name, context)
-        report_calibration(done + 1, context)
-        yield Show((), markers=(END,))
-    yield from farewell("", context)
-
-
-def feedback(settings: PromptedSettings, context: Context) -> Script:
-    """After each trial the decoded class is shown, or spoken."""
-    classes = classes_for_feedback(settings, context)
-    trials = []
-    voids = VoidTrials(context)
-    prompts = _Prompts(context.classes, settings, context.texts)
-    yield from prompts.open(classes, context)
-    for done, name in enumerate(balanced(classes, settings.n_trials, context.rng)):
-        yield from take_break(done, settings, context)
-        trial = yield from voids.until_judged(partial(prompts.feedback_trial, name, context))
-        trials.append(trial)
-        context.report(score_choices([trials], classes))
-        yield prompts.present(str(trial.answer), RESULT_S, colour=GOOD if trial.is_correct else BAD)
-    yield from farewell(recognised(trials, context), context)
+        return Show((), seconds, sound=word) if word else super().cue(name, seconds, colour)
 
 
 def _duration_s(settings: PromptedSettings, with_model: bool) -> float:
@@ -199,8 +138,8 @@ PARADIGM = Paradigm(
     PromptedSettings,
     decoder="motor",
     needs="trial",
-    calibration=calibration,
-    feedback=feedback,
+    calibration=_PromptedRun.calibration,
+    feedback=_PromptedRun.feedback,
     gallery=Gallery(
         title="Prompted motor imagery",
         family="imagery",

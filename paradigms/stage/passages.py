@@ -1,7 +1,7 @@
 """Passages that many paradigms have."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
 from typing import TypeVar
@@ -29,12 +29,12 @@ def balanced(items: Sequence[Item], count: int, rng: np.random.Generator) -> lis
     return [items[i] for i in order]
 
 
-def off_task(script: Script) -> Script:
-    """Plays the script with none of its decisions sent to other programs."""
+def off_task(script: Script, change: Callable[[Show], Show] = lambda show: show) -> Script:
+    """Plays the script, each show after `change`, with no decision sent to other programs."""
     with closing(script), suppress(StopIteration):
         show = next(script)
         while True:
-            show = script.send((yield replace(show, off_task=True)))
+            show = script.send((yield replace(change(show), off_task=True)))
 
 
 def _goes_on(inputs: Inputs) -> bool:

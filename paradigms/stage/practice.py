@@ -1,7 +1,6 @@
 """Practice trials. They are recorded under other markers, so nothing trains on or scores them."""
 
 from collections.abc import Callable
-from contextlib import closing
 from dataclasses import replace
 
 from drivers.markers import PRACTICE, PRACTICE_OVER, Marker
@@ -36,13 +35,8 @@ def practice(
     # A generator of its own leaves the real trials in the order that their seed gives.
     rehearsal = replace(context, rng=context.rng.spawn(1)[0], results={})
     yield from instructions(texts("practice.title"), texts("practice.body"), settings, context)
-    with closing(off_task(trials(settings.n_practice, rehearsal))) as script:
-        try:
-            show = next(script)
-            while True:
-                show = script.send((yield _as_practice(show, label)))
-        except StopIteration:
-            pass
+    script = trials(settings.n_practice, rehearsal)
+    yield from off_task(script, lambda show: _as_practice(show, label))
     context.n_practice = settings.n_practice
     over = texts("practice.over_title")
     while (yield Show((), markers=(PRACTICE_OVER,), off_task=True)).interrupted:

@@ -3,7 +3,7 @@
 The dot's velocity follows the decoder's output.
 """
 
-from paradigms.imagery.cue import calibration
+from paradigms.imagery.cue import CuedRun
 from paradigms.imagery.cursor.settings import CursorSettings
 from paradigms.imagery.cursor.steering import duration_s, feedback, picture
 from paradigms.stage.paradigm import Demands, Demo, Gallery, Paradigm, Replay
@@ -13,7 +13,7 @@ PARADIGM = Paradigm(
     CursorSettings,
     decoder="motor",
     needs="window",
-    calibration=calibration,
+    calibration=CuedRun.calibration,
     feedback=feedback,
     live=("gain", "bias"),
     gallery=Gallery(

@@ -23,7 +23,7 @@ class Listener(Silence):
 
 def prompting(**values):
     stage = FakeLoop(
-        prompted.calibration, prompted.PromptedSettings(n_trials=3, intro_s=0, **values)
+        prompted.PARADIGM.calibration, prompted.PromptedSettings(n_trials=3, intro_s=0, **values)
     )
     stage.player.speaker = Listener()
     stage.play()

@@ -1,6 +1,6 @@
 import pytest
 
-from paradigms.imagery.cue import CueSettings, calibration
+from paradigms.imagery.cue import CuedRun, CueSettings
 from paradigms.stage.script import GO_ON
 from paradigms.texts.catalogue import Texts
 from tests.paradigms.fake_loop import FakeLoop
@@ -8,7 +8,7 @@ from tests.paradigms.fake_loop import FakeLoop
 
 @pytest.mark.parametrize("key", ["space", GO_ON])
 def test_waiting_instructions_outlast_their_time_and_a_pause(key):
-    stage = FakeLoop(calibration, CueSettings(intro_s=1, wait_for_start=True))
+    stage = FakeLoop(CuedRun.calibration, CueSettings(intro_s=1, wait_for_start=True))
     stage.play(5)
     stage.player.paused = True
     stage.play(0.1)
@@ -21,7 +21,7 @@ def test_waiting_instructions_outlast_their_time_and_a_pause(key):
 
 
 def test_the_cards_of_pause_and_trouble_are_translated():
-    stage = FakeLoop(calibration, CueSettings())
+    stage = FakeLoop(CuedRun.calibration, CueSettings())
     stage.player.texts = Texts("es")
     stage.player.paused = True
     assert stage.play(0.1)[0].text == "En pausa"

@@ -2,7 +2,7 @@ import pytest
 
 from calibration.scoring.trials import spans
 from drivers.markers import END, Marker
-from paradigms.imagery.cue import CueSettings, calibration
+from paradigms.imagery.cue import CuedRun, CueSettings
 from paradigms.stage.script import Show
 from tests.paradigms.fake_loop import FRAME_S, FakeLoop
 
@@ -32,7 +32,7 @@ def test_a_late_frame_is_counted_and_does_not_stretch_the_scene():
     "holder, name, value", [("player", "paused", True), (None, "trouble", "no_signal")]
 )
 def test_a_pause_voids_the_trial_and_repeats_it(holder, name, value):
-    stage = FakeLoop(calibration, CueSettings(n_trials=2, intro_s=0))
+    stage = FakeLoop(CuedRun.calibration, CueSettings(n_trials=2, intro_s=0))
     target = getattr(stage, holder) if holder else stage
     stage.play(3)
     setattr(target, name, value)
@@ -44,14 +44,14 @@ def test_a_pause_voids_the_trial_and_repeats_it(holder, name, value):
 
 
 def test_an_abort_voids_the_trial():
-    stage = FakeLoop(calibration, CueSettings(intro_s=0))
+    stage = FakeLoop(CuedRun.calibration, CueSettings(intro_s=0))
     stage.play(3)
     stage.player.close(stage.time)
     assert stage.markers[1:] == ["void/stop", "end"] and not spans(stage.events)
 
 
 def test_space_skips_the_instructions():
-    stage = FakeLoop(calibration, CueSettings(intro_s=100))
+    stage = FakeLoop(CuedRun.calibration, CueSettings(intro_s=100))
     stage.play(1.5)
     stage.player.press("space", stage.time)
     stage.play(3)
