@@ -18,6 +18,7 @@ _DETAILS = "participant.json"
 _NOTES = "notes"
 _MODELS = "models"
 _RATES = ("characters_per_minute", "bits_per_minute", "false_alarms_per_minute")
+_PERFORMANCE = ("goal_share", "answer_accuracy", "heading_error_deg")  # in the task itself
 _ENDINGS = {
     "completed": "Completed",
     ENDED_FOR_TRAINING: "Ended for training",
@@ -74,12 +75,14 @@ class RunEntry:
 
     @property
     def remark(self) -> str:
-        """What a table adds to the score's columns; without a score, the summary."""
-        if not self.measures:
+        """What a table adds to the score's columns; without any figure, the summary."""
+        metrics = self.metrics
+        named = [Measure(key, metrics[key]) for key in _PERFORMANCE if key in metrics]
+        if not (self.measures or named):
             return self.summary
-        figures = [Measure(key, self.metrics[key]) for key in _RATES if key in self.metrics]
-        parts = [figure.text() for figure in figures]
-        if n_undecided := self.measures[0].n_undecided:
+        parts = [f"{figure.name} {figure.text()}" for figure in named]
+        parts += [Measure(key, metrics[key]).text() for key in _RATES if key in metrics]
+        if self.measures and (n_undecided := self.measures[0].n_undecided):
             parts.append(f"{n_undecided} undecided")
         if self.metrics.get("vertical_sync") is False:
             parts.append("not to be trusted, as there was no vertical sync")

@@ -2,11 +2,9 @@
 
 import numpy as np
 
-from paradigms.stage.paradigm import Demo, Gallery, Paradigm, Replay
 from paradigms.stage.shapes import ACCENT, Text, cross
-from paradigms.texts.catalogue import Texts
 from paradigms.workload.blocks import Level
-from paradigms.workload.judging import JudgingSettings, JudgingTask, JudgingTrial, key_reminder
+from paradigms.workload.judging import JudgingTask, JudgingTrial
 
 _BEFORE_S = 4.0
 _PROBLEM_S = 5.0
@@ -50,23 +48,9 @@ def _trials(difficulty: int, count: int, rng: np.random.Generator) -> list[Judgi
 
 _TRIAL_S = _BEFORE_S + _PROBLEM_S + _OFFER_S + _AFTER_S
 TASK = JudgingTask("arithmetic", LEVELS, _TRIAL_S, _trials)
-PARADIGM = Paradigm(
+PARADIGM = TASK.paradigm(
     "The participant adds numbers in their mind, in easy and in hard blocks.",
-    JudgingSettings,
-    decoder="workload",
-    needs="window",
-    calibration=TASK.present,
-    feedback=TASK.present,
-    gallery=Gallery(
-        title="Mental arithmetic",
-        family="workload",
-        main_settings=("n_blocks", "block_s", "adaptive", "n_practice"),
-        picture=lambda: (Text("247 + 318", size=0.3, bold=True), *key_reminder(Texts())),
-        duration_s=TASK.duration_s,
-    ),
-    demo=Demo(
-        calibration={"block_s": 26, "break_s": 3},
-        feedback={"n_blocks": 6, "block_s": 26, "break_s": 3},
-    ),
-    replay=Replay(settings={"follow": True}),
+    title="Mental arithmetic",
+    example=Text("247 + 318", size=0.3, bold=True),
+    demo_block_s=26,
 )

@@ -6,7 +6,10 @@ from statistics import fmean
 
 import numpy as np
 
+from calibration.results import Score, Trial
 from calibration.scoring.baseline import BASELINE, BASELINE_DONE
+from calibration.scoring.choices import commonest_share
+from calibration.scoring.metrics import accuracy_in_words, accuracy_of
 from drivers.errors import UserError, listed
 from drivers.markers import END, Event, Marker
 from drivers.settings import setting
@@ -87,6 +90,7 @@ class Blocks:
         self.simulated = all(stream.name == "sim" for stream in context.streams[:1])
         self.past: list[Event] = []  # marked with the next scene
         self._done: list[tuple[Level, float | None]] = []
+        self._decoded: list[Trial] = []  # the blocks after the baseline
 
     def show(self, scene: Scene, seconds: float = 0.0, *markers: Marker) -> Passage[Inputs]:
         scene += (self.gauge.shapes(self._context.texts) if self.gauge else ()) + progress_bar(
@@ -152,6 +156,9 @@ class Blocks:
         closing = yield from self.show(cross(), 0, END)
         reading = None
         if self.gauge:
+            answer = self.gauge.decoded_state(opening.onset, closing.onset)
+            if answer and level.state in self._context.classes and not is_baseline:
+                self._decoded.append(Trial(opening.onset, level.state, answer))
             reading = self.gauge.close_block(level.state, opening.onset, closing.onset, anchor)
         self._done.append((level, reading))
         return True
@@ -174,6 +181,11 @@ class Blocks:
             self._context.summary += (
                 f"; the workload gauge, from 0 (easy) to 1 (hard), read {by_level}"
             )
+        if self._decoded:
+            chance = commonest_share(self._decoded, len(self._context.classes))
+            accuracy = accuracy_of(self._decoded, chance, "blocks")
+            score = Score([accuracy], {}, accuracy_in_words(accuracy))
+            self._context.report(score, self._context.summary)
 
 
 def follow(context: Context) -> Script:

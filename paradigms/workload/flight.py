@@ -102,6 +102,9 @@ class _Flight:
             self._context.results[f"{stage.name}_heading_error_deg"] = degrees
             self._context.results[f"{stage.name}_altitude_error_ft"] = feet
             parts.append(f"{degrees:.1f}° and {feet:.0f} ft in the {stage.name} stage")
+        by_hand = [*self.flown.get(MANUAL, ()), *self.flown.get(FAILING, ())]
+        if by_hand:
+            self._context.results["heading_error_deg"] = math.sqrt(np.mean(by_hand, axis=0)[0])
         self._context.summary = "off course (RMS) by " + ", ".join(parts)
 
 

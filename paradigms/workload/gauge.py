@@ -101,12 +101,23 @@ class Gauge:
     def reading(self) -> float | None:
         return None if self._age_s > _STALE_S else self._scaled(self._newest)
 
+    def _settled(self, start: float, stop: float) -> Array:
+        """The scores that count in a block, (n_windows, n_classes)."""
+        settled = settled_from(start, stop)
+        return np.array([scores for time, scores in self._windows if settled <= time <= stop])
+
+    def decoded_state(self, start: float, stop: float) -> str | None:
+        """The class with the highest mean score in an open block; None if it was given no level."""
+        block = self._settled(start, stop)
+        if not len(block) or (self._previous and self._previous.kind == RELATIVE):
+            return None
+        return list(self._blocks)[int(block.mean(axis=0).argmax())]
+
     def close_block(
         self, state: str, start: float, stop: float, anchor: bool = True
     ) -> float | None:
         """The block's mean reading, by earlier anchors only. Then it may become an anchor too."""
-        settled = settled_from(start, stop)
-        block = np.array([scores for time, scores in self._windows if settled <= time <= stop])
+        block = self._settled(start, stop)
         self._windows = []
         self._was_paused = False
         if not len(block):

@@ -10,6 +10,7 @@ import numpy as np
 
 from drivers.markers import Event, Marker
 from drivers.settings import setting
+from paradigms.stage.paradigm import Demo, Gallery, Paradigm, Replay
 from paradigms.stage.passages import countdown, farewell, instructions
 from paradigms.stage.practice import practice, practice_s
 from paradigms.stage.script import Context, Passage, Script
@@ -89,6 +90,27 @@ class JudgingTask:
     def duration_s(self, settings: JudgingSettings, with_model: bool) -> float:
         block_s = max(round(settings.block_s / self.trial_s), 1) * self.trial_s
         return settings.blocks_s(block_s) + practice_s(settings, 2 * (self.trial_s + _VERDICT_S))
+
+    def paradigm(self, summary: str, title: str, example: Text, demo_block_s: float) -> Paradigm:
+        """The task as it stands in the registry, with `example` for its picture."""
+        demo = {"block_s": demo_block_s, "break_s": 3}
+        return Paradigm(
+            summary,
+            JudgingSettings,
+            decoder="workload",
+            needs="window",
+            calibration=self.present,
+            feedback=self.present,
+            gallery=Gallery(
+                title=title,
+                family="workload",
+                main_settings=("n_blocks", "block_s", "adaptive", "n_practice"),
+                picture=lambda: (example, *key_reminder(Texts())),
+                duration_s=self.duration_s,
+            ),
+            demo=Demo(calibration=demo, feedback={"n_blocks": 6, **demo}),
+            replay=Replay(settings={"follow": True}),
+        )
 
 
 def _simulated_answer(difficulty: int, rng: np.random.Generator) -> tuple[bool, float]:
@@ -214,6 +236,8 @@ class _Trials:
                 if times:
                     results[f"{level.name}_median_reaction_s"] = median(times)
                     parts[-1] += f", typically in {median(times):.2f} s"
+        every = [right for answers in self._answers.values() for right, _ in answers]
+        results["answer_accuracy"] = sum(every) / len(every)
         if self._n_simulated:
             results["n_simulated_answers"] = self._n_simulated
         self._context.summary = "; ".join(parts)

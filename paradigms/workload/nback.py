@@ -2,11 +2,9 @@
 
 import numpy as np
 
-from paradigms.stage.paradigm import Demo, Gallery, Paradigm, Replay
 from paradigms.stage.shapes import Text, cross
-from paradigms.texts.catalogue import Texts
 from paradigms.workload.blocks import Level
-from paradigms.workload.judging import JudgingSettings, JudgingTask, JudgingTrial, key_reminder
+from paradigms.workload.judging import JudgingTask, JudgingTrial
 
 _LETTERS = "BCDFGHJKLMNPQRSTVWZ"  # no vowels, so that no words form
 _LETTER_S = 0.5
@@ -48,23 +46,9 @@ def _trials(back: int, count: int, rng: np.random.Generator) -> list[JudgingTria
 
 
 TASK = JudgingTask("nback", LEVELS, _LETTER_S + _CROSS_S, _trials)
-PARADIGM = Paradigm(
+PARADIGM = TASK.paradigm(
     "The participant compares each letter with an earlier one, in easy and in hard blocks.",
-    JudgingSettings,
-    decoder="workload",
-    needs="window",
-    calibration=TASK.present,
-    feedback=TASK.present,
-    gallery=Gallery(
-        title="N-back letters",
-        family="workload",
-        main_settings=("n_blocks", "block_s", "adaptive", "n_practice"),
-        picture=lambda: (Text("K", size=0.6, bold=True), *key_reminder(Texts())),
-        duration_s=TASK.duration_s,
-    ),
-    demo=Demo(
-        calibration={"block_s": 30, "break_s": 3},
-        feedback={"n_blocks": 6, "block_s": 30, "break_s": 3},
-    ),
-    replay=Replay(settings={"follow": True}),
+    title="N-back letters",
+    example=Text("K", size=0.6, bold=True),
+    demo_block_s=30,
 )

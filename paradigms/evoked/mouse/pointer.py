@@ -51,10 +51,12 @@ class Pointer:
         self._evidence = np.zeros(len(CIRCLES))
         self._last_onset = math.inf
         self.flashes = Unanswered()
+        self.answered: list[tuple[float, str, float]] = []  # onset, circle and evidence
         self.position = np.zeros(2)
 
     def move(self, inputs: Inputs) -> None:
         for onset, circle, evidence in self.flashes.answers(inputs):
+            self.answered.append((onset, circle, evidence))
             step_s = min(max(onset - self._last_onset, 0), _MAX_STEP_S)
             self._last_onset = onset
             self._evidence *= math.exp(-step_s / self._settings.memory_s)

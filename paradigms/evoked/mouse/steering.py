@@ -6,6 +6,8 @@ from itertools import count, islice
 
 import numpy as np
 
+from calibration.results import Trial
+from calibration.scoring.choices import score_targets
 from drivers.markers import END, Marker
 from paradigms.evoked.mouse.pointer import (
     CIRCLES,
@@ -18,7 +20,7 @@ from paradigms.evoked.mouse.pointer import (
     goal_shapes,
 )
 from paradigms.evoked.mouse.settings import MouseSettings
-from paradigms.stage.epochs import ANSWER_S
+from paradigms.stage.epochs import ANSWER_S, epoch_trial
 from paradigms.stage.flicker import flash_frames, flicker_warning
 from paradigms.stage.passages import FAREWELL_S, balanced, farewell, instructions
 from paradigms.stage.practice import practice, practice_s
@@ -46,6 +48,7 @@ from paradigms.stage.voiding import (
 
 _DETOUR = 3.0  # how much longer than at top speed the pointer usually takes
 _RESULT_S = 1.0
+_CLASSES = ("nontarget", "target")
 _RESULT_COLOURS = {"hit": GOOD, "timeout": WARM}
 
 
@@ -115,10 +118,11 @@ def _score_line(context: Context) -> str:
 
 def _steer(
     degrees: int, voids: VoidTrials, flash_s: float, settings: MouseSettings, context: Context
-) -> Passage[float | None]:
-    """The seconds to the goal: infinite at a timeout, and None if it must be done again.
+) -> Passage[tuple[float, list[Trial]] | None]:
+    """The seconds to the goal, infinite at a timeout, and the flashes; None to do it again.
 
-    Time in which the output is withheld does not run towards the timeout.
+    A flash is a target if its circle pointed best at the goal. Time in which the output is
+    withheld does not run towards the timeout.
     """
     score = _score_line(context)
     pointer = Pointer(settings)
@@ -126,6 +130,7 @@ def _steer(
     elapsed = 0.0
     withheld_s = 0.0
     attended = ""
+    truths: dict[float, str] = {}  # by onset
     field = goal_shapes(goal, score)
     scene = field + circle_shapes() + pointer.shape()
     ready = yield Show(scene, settings.ready_s, (Marker("goal", str(degrees)),))
@@ -154,13 +159,15 @@ def _steer(
         elapsed += inputs.seconds
         now_s = inputs.onset + inputs.seconds
         withheld_s = elapsed * context.host.withheld_share(now_s - elapsed, now_s)
+        truths[inputs.onset] = _CLASSES[circle == attended]
         pointer.flashes.add(inputs.onset, circle)
         pointer.move(inputs)
     voids.note_judged()
     outcome = "hit" if math.isfinite(elapsed) else "timeout"
     scene = goal_shapes(goal, score, _RESULT_COLOURS[outcome]) + circle_shapes() + pointer.shape()
     yield Show(scene, _RESULT_S, (END, Marker("result", outcome)))
-    return elapsed
+    flashes = [epoch_trial(at, truths[at], value, _CLASSES) for at, _, value in pointer.answered]
+    return elapsed, flashes
 
 
 def _follow(settings: MouseSettings, context: Context) -> Script:
@@ -209,20 +216,25 @@ def feedback(settings: MouseSettings, context: Context) -> Script:
     flash_s = _flash_seconds(settings, context)
     yield from _open("steer", flash_s, settings, context)
     times: list[float] = []
+    flashes: list[Trial] = []
     voids = VoidTrials(context)
     for done, octant in enumerate(balanced(range(len(CIRCLES)), settings.n_trials, context.rng)):
         context.progress = done / settings.n_trials
         degrees = (45 * octant + int(context.rng.integers(-22, 23))) % 360
-        seconds = None
-        while seconds is None:
-            seconds = yield from _steer(degrees, voids, flash_s, settings, context)
+        while not (steered := (yield from _steer(degrees, voids, flash_s, settings, context))):
+            pass
+        seconds, decoded = steered
+        flashes += decoded
         if math.isfinite(seconds):
             times.append(seconds)
         median_s = float(np.median(times)) if times else None
         counts = {"n_trials": done + 1, "hits": len(times), "timeouts": done + 1 - len(times)}
-        context.results = {**counts, "median_s": median_s}
+        context.results = {**counts, "median_s": median_s, "goal_share": len(times) / (done + 1)}
         context.summary = f"{len(times)} of {done + 1} goals reached"
         context.summary += f", in a median of {median_s:.1f} s" if times else ""
+        score = score_targets([flashes], _CLASSES, "targets and non-targets")
+        if score.main.count:
+            context.report(score, context.summary)
     yield from farewell(_score_line(context), context)
 
 

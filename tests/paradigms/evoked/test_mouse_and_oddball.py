@@ -76,6 +76,8 @@ def test_only_evidence_brings_the_pointer_to_its_goal(strength, hits):
         mouse.feedback, settings, lambda attended: strength * (1 if attended else -1)
     )
     assert (stage.context.results["hits"], stage.context.results["timeouts"]) == (hits, 8 - hits)
+    assert stage.context.results["goal_share"] == hits / 8
+    assert stage.context.results["measures"][0]["value"] == 0.5 + strength / 4  # the flashes' AUC
 
 
 def test_a_replayed_pointer_ends_in_the_goal():

@@ -81,6 +81,8 @@ def test_first_keys_are_scored_by_level():
         assert stage.context.results[f"{level}_accuracy"] == 0.7
         assert stage.context.results[f"{level}_median_reaction_s"] == pytest.approx(0.6)
     assert stage.markers.count("response/wrong") == 6
+    assert stage.context.results["answer_accuracy"] == 0.7
+    assert "measures" not in stage.context.results  # key presses say nothing about a decoder
 
 
 @pytest.mark.parametrize(
@@ -148,6 +150,7 @@ def test_steering_helps_and_failing_controls_hinder():
     flown.play(), left.play()
     errors = [flown.context.results[f"{stage.name}_heading_error_deg"] for stage in flight.STAGES]
     assert errors == sorted(errors)
+    assert errors[1] < flown.context.results["heading_error_deg"] < errors[2]
     assert left.context.results["manual_heading_error_deg"] > 3 * errors[1]
     assert (flown.context.results["pilot"], left.context.results.get("pilot")) == (
         "simulated",

@@ -4,6 +4,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from bci_app.study.catalogue import run_entry
+from bci_app.study.score_columns import score_cells
 from calibration.decisions import Decision
 from calibration.decoders import DECODERS
 from calibration.decoders.workload import band_power
@@ -78,6 +80,10 @@ def test_the_baseline_gives_an_unseen_person_both_labels(lab):
     assert (evaluated["accuracy"], evaluated["n_trials"]) == (1, 4)
     found = scored(recording, model).metrics
     assert (found["accuracy"], found["n_trials"]) == (1, 4)  # the baseline is not scored
+    assert run.content["results"]["measures"] == found["measures"][:1]
+    entry = run_entry(run.folder)
+    assert score_cells(entry.metrics)[:2] == ("4", "100%")
+    assert entry.remark == f"Right answers {entry.metrics['answer_accuracy']:.0%} (simulated)"
     assert run.content["results"]["0-back_gauge"] == pytest.approx(0, abs=0.3)
     assert run.content["results"]["2-back_gauge"] == pytest.approx(1, abs=0.3)
 
