@@ -65,6 +65,11 @@ def forward_notices(
     return stop
 
 
+def simulated_tag(is_simulated: object) -> str:
+    """What follows the name of any result that no real participant gave."""
+    return " (simulated)" if is_simulated else ""
+
+
 def as_user_error(error: BaseException) -> UserError:
     """Any error in words. One that the user cannot mend is called the program's own."""
     if isinstance(error, UserError):

@@ -5,26 +5,19 @@ from typing import Any
 
 import click
 
-from bci_app.cli import free_text, options
+from bci_app.cli import options
 
 
 @click.command()
 @click.argument("name")
 @click.argument("files", nargs=-1, type=options.PATH, metavar="[FILE...]")
-@click.option(
-    "-o",
-    "--output",
-    required=True,
-    type=options.PATH,
-    metavar="PAGE.html",
-    help="Where to save the page.",
-)
+@options.output("PAGE.html", "Where to save the page.")
 @options.settings
 @options.marker_map
 @options.seed
 @options.as_json
 @options.overwrite
-@free_text.with_free_text
+@options.with_free_text
 def analyse(
     name: str,
     files: tuple[Path, ...],

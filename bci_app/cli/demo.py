@@ -81,15 +81,14 @@ def _calibrate_in_view(plan: "Demo", window: "ParticipantWindow") -> Path | None
     """Shows the first trials while another process does the whole calibration and trains on it."""
     from bci_app.background.worker import Worker
     from bci_app.live.run import perform
-    from paradigms.stage.shapes import card
+    from paradigms.stage.passages import training_card
 
     with closing(Worker(plan.calibrate_and_train)) as training:
         preview = perform(plan.preview(), window)
         if preview.content["ending"] == "aborted":
             return None
         settings = plan.preview().check().settings["paradigm"]
-        texts = settings.participant_texts()
-        waiting = card(texts("between_steps.title"), texts("between_steps.training"))
+        waiting = training_card(settings.participant_texts())
         echo("The simulated participant finishes the calibration, out of view.", err=True)
         if not window.show_until(waiting, training.done, least_s=2.0):
             return None

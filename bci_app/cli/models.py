@@ -9,8 +9,9 @@ import click
 from bci_app.cli import options
 from bci_app.cli.listing import ListingCommand
 from bci_app.cli.terminal import echo
-from bci_app.cli.wording import if_simulated, model_lines
+from bci_app.cli.wording import model_lines
 from bci_app.live.loop.signal_summary import trouble_lines
+from bci_app.notices import simulated_tag
 
 if TYPE_CHECKING:
     from calibration.training.pipeline import Evaluation
@@ -19,9 +20,7 @@ if TYPE_CHECKING:
 @click.command(cls=ListingCommand, lists="decoders")
 @click.argument("decoder")
 @click.argument("files", nargs=-1, required=True, type=options.PATH, metavar="FILE...")
-@click.option(
-    "-o", "--output", required=True, type=options.PATH, metavar="MODEL", help="Where to save it."
-)
+@options.output("MODEL", "Where to save it.")
 @options.settings
 @options.marker_map
 @options.seed
@@ -168,7 +167,7 @@ def _print_evaluation(name: str, evaluation: "Evaluation") -> None:
 
     for fold, score in evaluation.folds.items():
         echo(f"  {fold}: {score.summary}")
-    echo(f"{name}{if_simulated(evaluation.simulated)}: {evaluation.pooled.summary}")
+    echo(f"{name}{simulated_tag(evaluation.simulated)}: {evaluation.pooled.summary}")
     troubles = trouble_lines(**_troubles(evaluation))
     for line in (*evaluation.pooled.details, *evaluation.warnings, *troubles):
         echo(line)

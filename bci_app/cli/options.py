@@ -61,6 +61,15 @@ root = click.option(
 model_file = click.option(
     "--model", "model_file", required=True, type=PATH, metavar="M", help="The model's file."
 )
+with_free_text = click.option(
+    "--with-free-text",
+    is_flag=True,
+    help="Include what was written freely; it is left out by default.",
+)
+
+
+def output(metavar: str, words: str, required: bool = True) -> Callable[[Command], Command]:
+    return click.option("-o", "--output", required=required, type=PATH, metavar=metavar, help=words)
 
 
 def _names(context: click.Context, option: click.Parameter, lists: tuple[str, ...]) -> list[str]:

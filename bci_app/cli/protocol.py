@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from bci_app.live.protocol import Progress
     from bci_app.live.run import RunRequest
     from calibration.training.pipeline import Job
-    from paradigms.stage.shapes import Scene
 
 
 @click.command(cls=ListingCommand, lists="protocols")
@@ -118,10 +117,12 @@ def _train(
     from bci_app.background.worker import Worker
     from bci_app.study.catalogue import new_model_path
     from calibration.training.pipeline import train
+    from paradigms.stage.passages import training_card
 
-    if window:
+    if window:  # in the language of the run before the training
+        runs = [step for step in progress.protocol.steps[: progress.next] if step.paradigm]
         with closing(Worker(train, job)) as training:
-            if not window.show_until(_training_card(progress), training.done):
+            if not window.show_until(training_card(runs[-1].texts()), training.done):
                 return None
             model = training.result()
     else:
@@ -131,12 +132,3 @@ def _train(
     model.save(path)
     options.print_lines(*model_lines(model), f"Saved as {path}")
     return path
-
-
-def _training_card(progress: "Progress") -> "Scene":
-    """In the language of the run before the training."""
-    from paradigms.stage.shapes import card
-
-    runs = [step for step in progress.protocol.steps[: progress.next] if step.paradigm]
-    texts = runs[-1].texts()
-    return card(texts("between_steps.title"), texts("between_steps.training"))

@@ -1,21 +1,15 @@
 """`bci replay`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from bci_app.cli import flicker, options
 from bci_app.cli.terminal import echo
-from bci_app.cli.wording import decision_counts, if_simulated
+from bci_app.cli.wording import decision_counts
 from bci_app.gui.application import participant_window
 from bci_app.live.loop.signal_summary import signal_lines
-
-if TYPE_CHECKING:
-    from bci_app.live.loop.signal_log import SignalLog
-    from bci_app.replay.decision_spool import DecisionSpool
-    from calibration.model import Model
-    from drivers.files.recording import Recording
 
 
 @click.command()
@@ -88,7 +82,8 @@ def replay(
             )
         decisions.extend(shown)
     else:
-        _replay_unseen(recording, model, speed, decisions, signal_log)
+        with options.progress_bar("Replaying") as progress:
+            replaying.replay_unseen(recording, model, speed, decisions.extend, progress, signal_log)
     if table_file:
         write_whole(table_file, decisions.table(), overwrite)
 
@@ -117,30 +112,7 @@ def replay(
         selected = [decision.label for decision in decisions if decision.kind == "selection"]
         echo(f"Selected: {' '.join(selected)}")
     if score:
-        echo(f"Result{if_simulated(recording.simulated)}: {score.summary}.")
-        if caution:
-            echo(f"Caution: {caution}.")
+        options.print_lines(*replaying.result_lines(score, recording, caution))
     elif whole and not counts["selection"]:  # free spelling has no right answer
         found = listed(recording.marker_counts())
         echo(f"Not scored: no markers like {task.example} (found: {found}). See --map.")
-
-
-def _replay_unseen(
-    recording: "Recording",
-    model: "Model",
-    speed: float | None,
-    decisions: "DecisionSpool",
-    signal_log: "SignalLog",
-) -> None:
-    """Adds the replay's decisions to `decisions`, with a progress bar instead of a window."""
-    from bci_app.replay import replaying
-    from calibration.decisions import Decision
-
-    with options.progress_bar("Replaying") as progress:
-
-        def gather(reached_s: float, new: list[Decision]) -> bool:
-            decisions.extend(new)
-            progress(reached_s, recording.seconds)
-            return True
-
-        replaying.replay(recording, model, speed, gather, signal_log)

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from bci_app.cli import free_text, options
+from bci_app.cli import options
 from bci_app.cli.terminal import echo
 
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
@@ -15,18 +15,12 @@ _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 @click.command()
 @click.argument("path", type=options.PATH)
-@click.option(
-    "-o",
-    "--output",
-    type=options.PATH,
-    metavar="PAGE.html",
-    help="Where to save; NAME-report.html here.",
-)
+@options.output("PAGE.html", "Where to save; NAME-report.html here.", required=False)
 @click.option("--model", type=options.PATH, metavar="M", help="Score a recording with this model.")
 @options.settings
 @options.marker_map
 @options.overwrite
-@free_text.with_free_text
+@options.with_free_text
 def report(
     path: Path,
     output: Path | None,

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from bci_app.live.loop.signal_summary import signal_lines
+from bci_app.notices import simulated_tag
 from drivers.errors import listed
 
 if TYPE_CHECKING:
@@ -12,11 +13,6 @@ if TYPE_CHECKING:
 
 _MAX_CHANNELS_LISTED = 300
 _MAX_MARKERS_LISTED = 40
-
-
-def if_simulated(simulated: bool) -> str:
-    """What follows the name of any result that no real participant gave."""
-    return " (simulated)" if simulated else ""
 
 
 def channels_line(names: Iterable[str]) -> str:
@@ -59,7 +55,7 @@ def run_lines(result: Mapping[str, Any]) -> list[str]:
     """`result` is the content of result.json."""
     summary = result["summary"] or "no trial was finished"
     return [
-        f"{result['ending'].capitalize()}{if_simulated(result['simulated'])}: {summary}.",
+        f"{result['ending'].capitalize()}{simulated_tag(result['simulated'])}: {summary}.",
         f"{result['seconds']:.0f} s of signal, {result['n_lost_samples']} samples lost; "
         f"{result['n_late_frames']} of {result['n_frames']} frames late.",
         *signal_lines(result),

@@ -13,6 +13,7 @@ import numpy as np
 from bci_app.live.loop.queues import drain
 from bci_app.live.loop.signal_log import SignalLog
 from bci_app.live.screen import Screen
+from bci_app.notices import simulated_tag
 from calibration.decisions import Decision
 from calibration.decoders import DECODERS
 from calibration.decoders.built_in_models import built_in_model, for_stream
@@ -21,6 +22,7 @@ from calibration.decoders.imagery.tangent.shipped import PHYSIONET_RATE_HZ
 from calibration.model import Model
 from calibration.online.engine import Engine
 from calibration.online.playback import play
+from calibration.results import Score
 from calibration.training.runs import load_run
 from drivers.clock import LslClock
 from drivers.errors import UserError
@@ -65,6 +67,29 @@ def replay(
             time.sleep(max(due - time.monotonic(), 0))
         if not on_piece(reached, decisions):
             return
+
+
+def replay_unseen(
+    recording: Recording,
+    model: Model,
+    speed: float | None,
+    keep: Callable[[list[Decision]], None],
+    progress: Callable[[float, float], None],
+    signal_log: SignalLog,
+) -> None:
+    """Replays to the end, and hands the decisions to `keep` as they come."""
+
+    def gather(reached_s: float, new: list[Decision]) -> bool:
+        keep(new)
+        progress(reached_s, recording.seconds)
+        return True
+
+    replay(recording, model, speed, gather, signal_log)
+
+
+def result_lines(score: Score, recording: Recording, caution: str) -> list[str]:
+    result = f"Result{simulated_tag(recording.simulated)}: {score.summary}."
+    return [result, f"Caution: {caution}."] if caution else [result]
 
 
 class _ScaledClock(LslClock):

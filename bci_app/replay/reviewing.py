@@ -132,7 +132,7 @@ def decide(
     from bci_app.live.loop.signal_log import SignalLog
     from bci_app.live.loop.signal_summary import signal_lines
     from bci_app.replay.cautions import release_caution, training_overlap_caution
-    from bci_app.replay.replaying import replay
+    from bci_app.replay.replaying import replay_unseen, result_lines
     from bci_app.replay.run_settings import as_in_run
     from calibration.decoders import DECODERS, load_model
     from calibration.online.playback import mapped_for
@@ -146,22 +146,11 @@ def decide(
     recording = mapped_for(model, read_recording(path, settings), marker_map)
     model = as_in_run(model, recording)
     signal_log = SignalLog()
-
-    def gather(reached_s: float, new: list[Decision]) -> bool:
-        decisions.extend(new)
-        progress(reached_s, recording.seconds)
-        return True
-
-    replay(recording, model, None, gather, signal_log)
+    replay_unseen(recording, model, None, decisions.extend, progress, signal_log)
     remarks = [*signal_lines(signal_log.as_json()), release_caution(recording)]
     task = DECODERS[model.decoder].task
-    if not task.labelled(recording):
-        words = f"Not scored: there are no markers like {task.example}. Rename them above."
-        return decisions, " ".join([words, *remarks]).strip()
-    score = task.score([Outcome(recording, model, decisions)])
-    simulated = " (simulated)" if recording.simulated else ""
-    words = f"Result{simulated}: {score.summary}."
-    caution = training_overlap_caution(model, recording, path)
-    if caution:
-        words += f" Caution: {caution}."
-    return decisions, " ".join([words, *remarks]).strip()
+    lines = [f"Not scored: there are no markers like {task.example}. Rename them above."]
+    if task.labelled(recording):
+        score = task.score([Outcome(recording, model, decisions)])
+        lines = result_lines(score, recording, training_overlap_caution(model, recording, path))
+    return decisions, " ".join([*lines, *remarks]).strip()

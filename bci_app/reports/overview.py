@@ -6,7 +6,8 @@ Only the group statistics read signals.
 from collections import defaultdict
 from pathlib import Path
 
-from bci_app.reports.page import Page, simulated_tag
+from bci_app.notices import simulated_tag
+from bci_app.reports.page import Page
 from bci_app.reports.patterns import has_patterns, write_patterns
 from bci_app.reports.scores import MEASURE_HEADER, measure_row, write_metrics
 from bci_app.reports.sections.networks import write_groups

@@ -31,11 +31,6 @@ _STYLE: dict[Any, Any] = {
 }
 
 
-def simulated_tag(is_simulated: object) -> str:
-    """To follow the name of whatever may rest on simulated data."""
-    return " (simulated)" if is_simulated else ""
-
-
 def _set_margins(figure: Figure, height_in: float) -> None:
     figure.subplots_adjust(
         left=_MARGINS_IN["left"] / _WIDTH_IN,

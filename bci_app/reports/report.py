@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
+from bci_app.notices import simulated_tag
 from bci_app.reports.data_set import data_set_page
 from bci_app.reports.overview import model_verdict, overview, write_person
-from bci_app.reports.page import Page, simulated_tag
+from bci_app.reports.page import Page
 from bci_app.reports.patterns import has_patterns, patterns_png, write_patterns
 from bci_app.reports.reported import ReportedRecording
 from bci_app.reports.scores import write_metrics

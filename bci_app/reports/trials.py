@@ -1,8 +1,10 @@
 """Trials as a report shows them. Unlike a decoder's, they are filtered without delay."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from scipy import signal
 
 from calibration.dsp.filters import Band, butterworth
@@ -63,3 +65,11 @@ def cut_trials(
     for column, samples in enumerate(run.samples.T):  # one at a time, to spare memory
         data[:, column] = signal.sosfiltfilt(sos, samples)[rows]
     return Trials(data, labels, offsets / run.rate).without_artifacts()
+
+
+def draw_average(axes: Axes, times: Array, waves: Array, name: str, **style: Any) -> None:
+    """The mean of `waves`, (n_trials, n_times), within a band of ± one standard error."""
+    mean = waves.mean(axis=0)
+    error = waves.std(axis=0) / np.sqrt(max(len(waves) - 1, 1))
+    axes.plot(times, mean, label=f"{name} ({len(waves)})", **style)
+    axes.fill_between(times, mean - error, mean + error, alpha=0.25, **style)

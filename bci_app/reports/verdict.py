@@ -1,8 +1,7 @@
 """What stands at the top of a recording's page: the verdict, the model and the warnings."""
 
-from bci_app.notices import as_user_error
+from bci_app.notices import as_user_error, simulated_tag
 from bci_app.replay.cautions import release_caution
-from bci_app.reports.page import simulated_tag
 from bci_app.reports.reported import ReportedRecording
 from bci_app.reports.sections.artifacts import controlled
 from drivers.errors import listed

@@ -7,6 +7,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from bci_app.notices import simulated_tag
 from bci_app.study import free_text, study_folder
 from bci_app.study.run_result import read_result
 from calibration.results import Measure
@@ -93,7 +94,7 @@ class RunEntry:
             return "Not finished"
         ending = self.result.get("ending", "")
         parts = ("" if ending == "completed" else ending_words(ending), text)
-        suffix = " (simulated)" if self.result.get("simulated") else ""
+        suffix = simulated_tag(self.result.get("simulated"))
         words = ": ".join(filter(None, parts))
         return words + suffix if words else suffix.strip(" ()")
 

@@ -8,7 +8,7 @@ from calibration.language.symbols import BACKSPACE, PAUSE, word_slots
 from calibration.language.words import SPACE
 from drivers.settings import setting
 from paradigms.spelling.layout import MATRIX, Layout
-from paradigms.stage.settings import PracticeSettings
+from paradigms.stage.settings import PracticeSettings, follow_setting
 from paradigms.texts.catalogue import ENGLISH, LANGUAGES
 
 Command = Literal["pause", "speak", "copy"]
@@ -106,11 +106,7 @@ class SpellingSettings(PracticeSettings):
     questionnaire: bool = setting(
         False, "Questionnaire", "At the end, the participant rates the speller in eight questions."
     )
-    follow: bool = setting(
-        False,
-        "Follow a recording",
-        "The screen only shows the flashes that the source's markers describe, as in a replay.",
-    )
+    follow: bool = follow_setting("the flashes that")
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

@@ -1,8 +1,9 @@
 """The runs of every speller: calibration, copy spelling and free spelling."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import cycle, islice
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from paradigms.spelling.commands import command_labels
 from paradigms.spelling.presenting import Presenter
 from paradigms.spelling.settings import SpellingSettings
 from paradigms.spelling.writing import Writing
+from paradigms.stage.paradigm import Demands, Demo, Gallery, Paradigm, Replay
 from paradigms.stage.passages import FAREWELL_S, farewell, instructions
 from paradigms.stage.practice import practice, practice_s
 from paradigms.stage.questionnaire import QUESTION_S, Question, questionnaire
@@ -143,3 +145,33 @@ def _close(settings: SpellingSettings, context: Context, body: str) -> Script:
         ]
         yield from questionnaire(questions, context)
     yield from farewell(body, context)
+
+
+def speller_paradigm(
+    summary: str,
+    settings: type[SpellingSettings],
+    presenter: type[Presenter],
+    decoder: str,
+    gallery: Gallery,
+    demo: Demo,
+) -> Paradigm:
+    """Adds calibration, copying, free spelling and replay, and the gallery's duration."""
+    speller = Speller(presenter)
+
+    def duration_s(chosen: Any, with_model: bool) -> float | None:
+        return speller.duration_s(chosen, with_model or chosen.skips_calibration())
+
+    return Paradigm(
+        summary,
+        settings,
+        decoder=decoder,
+        needs="selection",
+        calibration=speller.calibration,
+        feedback=speller.feedback,
+        tuning=settings.tuning,
+        skips_calibration=settings.skips_calibration,
+        gallery=replace(gallery, duration_s=duration_s),
+        demo=demo,
+        replay=Replay(settings={"follow": True}, follows=presenter.marker_kind),
+        demands=Demands(flicker=lambda settings: True),
+    )

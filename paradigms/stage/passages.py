@@ -11,6 +11,7 @@ import numpy as np
 from paradigms.stage.script import GO_ON, Context, Inputs, Script, Show
 from paradigms.stage.settings import ParadigmSettings
 from paradigms.stage.shapes import Scene, card
+from paradigms.texts.catalogue import Texts
 
 Item = TypeVar("Item")
 
@@ -69,6 +70,11 @@ def await_start(page: Scene, context: Context) -> Script:
             pass  # a pause broke in
     finally:
         context.is_waiting = False
+
+
+def training_card(texts: Texts) -> Scene:
+    """What the participant sees while a model is trained."""
+    return card(texts("between_steps.title"), texts("between_steps.training"))
 
 
 def breaks_s(n_trials: int, block_trials: int, break_s: float) -> float:

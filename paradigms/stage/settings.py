@@ -7,23 +7,9 @@ from paradigms.texts.catalogue import ENGLISH, LANGUAGES, Texts
 from paradigms.texts.lab_file import load_texts
 
 
-def intro_setting(default_s: float) -> Any:
-    return setting(
-        default_s,
-        "Time for instructions",
-        "Each page of instructions shows for this long, unless it waits. At 0 they are left out.",
-        unit="s",
-        ge=0,
-        le=3600,
-    )
-
-
-def follow_setting() -> Any:
-    return setting(
-        False,
-        "Follow a recording",
-        "The screen only shows what the source's markers describe, as in a replay.",
-    )
+def follow_setting(what: str = "what") -> Any:
+    shown = f"The screen only shows {what} the source's markers describe, as in a replay."
+    return setting(False, "Follow a recording", shown)
 
 
 def volume_setting() -> Any:
@@ -38,8 +24,21 @@ def break_setting(
     return setting(default_s, "Break", description, unit="s", ge=0, le=3600)
 
 
+def practice_setting(title: str, what: str) -> Any:
+    return setting(
+        0, title, f"{what} They never train a model, and count in no score.", ge=0, le=100
+    )
+
+
 class ParadigmSettings(Settings):
-    intro_s: float = intro_setting(10.0)
+    intro_s: float = setting(
+        10.0,
+        "Time for instructions",
+        "Each page of instructions shows for this long, unless it waits. At 0 they are left out.",
+        unit="s",
+        ge=0,
+        le=3600,
+    )
     wait_for_start: bool = setting(
         False,
         "Instructions wait",
@@ -73,10 +72,4 @@ class ParadigmSettings(Settings):
 
 
 class PracticeSettings(ParadigmSettings):
-    n_practice: int = setting(
-        0,
-        "Practice trials",
-        "These come after the instructions. They never train a model, and count in no score.",
-        ge=0,
-        le=100,
-    )
+    n_practice: int = practice_setting("Practice trials", "These come after the instructions.")

@@ -17,6 +17,7 @@ from paradigms.stage.passages import farewell, instructions
 from paradigms.stage.practice import practice, practice_s
 from paradigms.stage.questionnaire import QUESTION_S, Question, questionnaire
 from paradigms.stage.script import Context, Passage, Script
+from paradigms.stage.settings import practice_setting
 from paradigms.stage.shapes import Scene
 from paradigms.texts.catalogue import Texts
 from paradigms.workload.aircraft import ALTITUDE_FT, Aircraft, SimulatedPilot, autopilot
@@ -33,13 +34,7 @@ _SIMULATED_STEP_S = 0.1  # simulated runs are mostly unwatched, and should be qu
 
 
 class FlightSettings(BlockSettings):
-    n_practice: int = setting(
-        0,
-        "Practice flights",
-        "Each is 20 s of flying by hand. They never train a model, and count in no score.",
-        ge=0,
-        le=100,
-    )
+    n_practice: int = practice_setting("Practice flights", "Each is 20 s of flying by hand.")
     ratings: bool = setting(
         True, "Ratings", "At the end, the participant rates how difficult each stage was."
     )

@@ -14,6 +14,7 @@ from paradigms.stage.paradigm import Demo, Gallery, Paradigm, Replay
 from paradigms.stage.passages import countdown, farewell, instructions
 from paradigms.stage.practice import practice, practice_s
 from paradigms.stage.script import Context, Passage, Script
+from paradigms.stage.settings import practice_setting
 from paradigms.stage.shapes import BAD, GOOD, MUTED, Scene, Text, fitted
 from paradigms.texts.catalogue import Texts
 from paradigms.workload.blocks import Blocks, BlockSettings, Level, follow
@@ -27,13 +28,9 @@ Answer = tuple[bool, float | None]  # whether it was right, and its reaction tim
 
 
 class JudgingSettings(BlockSettings):
-    n_practice: int = setting(
-        0,
+    n_practice: int = practice_setting(
         "Practice trials",
-        "So many come at each of the two levels, and each is told to be right or wrong. "
-        "They never train a model, and count in no score.",
-        ge=0,
-        le=100,
+        "So many come at each of the two levels, and each is told to be right or wrong.",
     )
     adaptive: bool = setting(
         False,

@@ -6,9 +6,8 @@ from scipy.signal import hilbert
 
 from bci_app.reports.page import Page
 from bci_app.reports.reported import ReportedRecording
-from bci_app.reports.sections.averages import draw_average
 from bci_app.reports.sections.contrast import write_contrasts
-from bci_app.reports.trials import Trials, cut_trials
+from bci_app.reports.trials import Trials, cut_trials, draw_average
 from calibration.dsp.resampling import decimation
 from calibration.scoring.stimulus_classes import classed_stimuli
 from drivers.streams import Array

@@ -2,8 +2,7 @@
 
 from bci_app.reports.page import Page
 from bci_app.reports.reported import ReportedRecording
-from bci_app.reports.sections.averages import draw_average
-from bci_app.reports.trials import cut_trials
+from bci_app.reports.trials import cut_trials, draw_average
 from calibration.analyses.epochs import column_of
 from calibration.scoring.errors import tones
 from calibration.scoring.flashes import ERROR_CLASSES

@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from bci_app.reports.page import Page, simulated_tag
+from bci_app.notices import simulated_tag
+from bci_app.reports.page import Page
 from bci_app.reports.reported import ReportedRecording
 from bci_app.study.catalogue import RunEntry
 from calibration.analyses.networks import (

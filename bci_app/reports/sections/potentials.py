@@ -8,10 +8,9 @@ from matplotlib.axes import Axes
 
 from bci_app.reports.page import Page
 from bci_app.reports.reported import ReportedRecording
-from bci_app.reports.sections.averages import draw_average
 from bci_app.reports.sections.contrast import write_contrasts
 from bci_app.reports.sections.depth import DEPTH_MARKERS
-from bci_app.reports.trials import Onsets, Trials, cut_trials
+from bci_app.reports.trials import Onsets, Trials, cut_trials, draw_average
 from calibration.dsp.resampling import decimation
 from calibration.run import Run
 from calibration.scoring.flashes import CLASSES, labelled_stimuli

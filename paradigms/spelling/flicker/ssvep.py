@@ -22,7 +22,7 @@ from paradigms.spelling.flicker.flickering import Flickerer, FlickerSettings, fl
 from paradigms.spelling.flicker.keys import FlickerBoard
 from paradigms.spelling.flicker.placement import most_distinct, placed
 from paradigms.spelling.layout import Layout
-from paradigms.spelling.paradigm import speller_paradigm
+from paradigms.spelling.speller import speller_paradigm
 from paradigms.stage.paradigm import Demo, Gallery
 from paradigms.stage.script import Context
 from paradigms.stage.shapes import Scene

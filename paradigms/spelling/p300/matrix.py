@@ -6,9 +6,9 @@ from calibration.language.draft import Offer
 from paradigms.spelling.board import Board, heading
 from paradigms.spelling.layout import MATRIX, Group, Layout
 from paradigms.spelling.p300.flashing import Flasher
-from paradigms.spelling.paradigm import speller_paradigm
 from paradigms.spelling.presenting import SelectionAttempt
 from paradigms.spelling.settings import SpellerSettings
+from paradigms.spelling.speller import speller_paradigm
 from paradigms.stage.paradigm import Demo, Gallery
 from paradigms.stage.script import Context, Script
 from paradigms.stage.shapes import Scene

@@ -16,9 +16,9 @@ from paradigms.spelling.board import Board, heading
 from paradigms.spelling.following import ReplayView
 from paradigms.spelling.layout import Layout
 from paradigms.spelling.p300.flashing import Flasher
-from paradigms.spelling.paradigm import speller_paradigm
 from paradigms.spelling.presenting import SelectionAttempt
 from paradigms.spelling.settings import FlashSettings
+from paradigms.spelling.speller import speller_paradigm
 from paradigms.stage.paradigm import Demo, Gallery
 from paradigms.stage.passages import balanced
 from paradigms.stage.script import Passage, Script

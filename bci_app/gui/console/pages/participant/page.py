@@ -32,6 +32,7 @@ from bci_app.gui.console.widgets.elements import (
     restyle,
     row,
 )
+from bci_app.notices import simulated_tag
 from bci_app.study import catalogue, study_folder
 from bci_app.study.model_entries import ModelEntry, model_entry
 from bci_app.study.score_columns import SCORE_HEADER, score_cells
@@ -51,7 +52,7 @@ def _run_row(run: catalogue.RunEntry) -> tuple[str, ...]:
 
 def _model_row(entry: ModelEntry) -> tuple[str, ...]:
     task = entry.task[:1].upper() + entry.task[1:] or entry.path.name
-    verdict = entry.verdict + (" (simulated)" if entry.is_simulated else "")
+    verdict = entry.verdict + simulated_tag(entry.is_simulated)
     return f"{entry.trained:%Y-%m-%d %H:%M}", task, *score_cells(entry.validation), verdict
 
 

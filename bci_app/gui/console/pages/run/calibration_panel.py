@@ -10,6 +10,7 @@ from bci_app.gui.console.remedies import in_console_words
 from bci_app.gui.console.state import ConsoleState
 from bci_app.gui.console.widgets.elements import ClippedLabel, button, column, label, restyle
 from bci_app.live.session_process import Update
+from bci_app.notices import simulated_tag
 from calibration.training.stopping import FEWEST_TRIALS, Advice, Look, advice, next_look_s
 from drivers.errors import UserError
 
@@ -116,7 +117,7 @@ class CalibrationPanel(QWidget):
             self.looks.append(outcome)
             score, basis = _figures(outcome)
             is_simulated = self._run and self._run.request.sources[0].partition(":")[0] == "sim"
-            self.score.setText(score + (" (simulated)" if is_simulated else ""))
+            self.score.setText(score + simulated_tag(is_simulated))
             self.basis.setText(basis)
             self._advise(*_WORDS[advice(self.looks)])
 

@@ -29,6 +29,7 @@ from bci_app.gui.console.widgets.elements import (
 )
 from bci_app.live.loop.signal_summary import RECALIBRATION_HELPS
 from bci_app.live.session_process import Status, Update
+from bci_app.notices import simulated_tag
 from bci_app.study import catalogue
 from calibration.decoders.built_in_models import is_built_in
 from drivers.errors import UserError, listed
@@ -191,7 +192,7 @@ class RunPage(QWidget):
     def _show_result(self, run: PlannedRun, result: "RunResult") -> None:
         content = result.content
         ending = catalogue.ending_words(content["ending"])
-        simulated = " (simulated)" if content["simulated"] else ""
+        simulated = simulated_tag(content["simulated"])
         summary = content["summary"] or "no trial was finished"
         self.summary.setText(f"{run.title}. {ending}{simulated}: {summary}")
         self.readouts["Recording"].setText("Saved")

@@ -25,6 +25,7 @@ from bci_app.gui.console.pages.run.setup import marker_map_field, marker_map_of
 from bci_app.gui.console.pages.train.decoder_setup import DecoderSetup
 from bci_app.gui.console.state import TRAINING, ConsoleState
 from bci_app.gui.console.widgets.elements import button, card, column, label, restyle, row
+from bci_app.notices import simulated_tag
 from bci_app.study import catalogue
 from bci_app.study.model_entries import model_entry
 from calibration.decoders import DECODERS
@@ -197,7 +198,7 @@ class TrainPage(QWidget):
         self._job = None
         validation = model.validation
         self.model_file = path if participant == self._state.participant else None
-        simulated = " (simulated)" if validation.get("simulated") else ""
+        simulated = simulated_tag(validation.get("simulated"))
         summary = f"On trials that it had not seen{simulated}: {validation['summary']}."
         notes = "\n".join([*model.notes, f"Saved as {path.name}"])
         role = "good" if validation["fit_for_feedback"] else "warm"
