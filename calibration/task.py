@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from calibration.decisions import Decision
-from calibration.dsp.folds import N_FOLDS, in_groups
 from calibration.model import Model
 from calibration.results import Score
 from calibration.run import Run
@@ -71,10 +70,3 @@ class Task(ABC):
     @abstractmethod
     def score(self, outcomes: Sequence[Outcome]) -> Score:
         """All the outcomes, pooled."""
-
-
-def chronological_blocks(run: Run, task: Task, n_blocks: int = N_FOLDS) -> list[Run]:
-    """Cuts a run into blocks that can be held out and scored, without parting a trial."""
-    cuts = sorted({cut for cut in task.cuts(run) if 0 < cut < len(run.samples)})
-    groups = in_groups([0, *cuts], n_blocks)
-    return run.split([group[0] for group in groups[1:]])

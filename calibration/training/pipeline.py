@@ -15,8 +15,9 @@ from calibration.decoders import DECODERS
 from calibration.model import Model
 from calibration.results import ArtifactControl, Score
 from calibration.run import Run
+from calibration.scoring.blocks import chronological_blocks
 from calibration.scoring.verdicts import control_in_words
-from calibration.task import Outcome, chronological_blocks
+from calibration.task import Outcome
 from calibration.training.artifact_control import controlled_score
 from calibration.training.cohort import Cohort
 from calibration.training.copies import with_signatures

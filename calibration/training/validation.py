@@ -16,7 +16,8 @@ from calibration.quality.calibrating import repaired_together, run_covariance, s
 from calibration.quality.cleaning import cleaned, why_trials_are_missing
 from calibration.quality.stored import SignalStatistics
 from calibration.run import Run
-from calibration.task import Outcome, Task, chronological_blocks
+from calibration.scoring.blocks import chronological_blocks
+from calibration.task import Outcome, Task
 from calibration.training.runs import opening_step
 from drivers.errors import UserError
 from drivers.remedies import Remedy, Setting

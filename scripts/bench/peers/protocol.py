@@ -11,7 +11,8 @@ from calibration.decoders import DECODERS
 from calibration.model import Model
 from calibration.online.playback import outcome_of
 from calibration.run import Run
-from calibration.task import Outcome, chronological_blocks
+from calibration.scoring.blocks import chronological_blocks
+from calibration.task import Outcome
 from calibration.training.job import Job
 from calibration.training.validation import fit_model
 from drivers.errors import UserError

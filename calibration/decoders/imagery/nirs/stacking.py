@@ -18,8 +18,8 @@ from calibration.decoders.imagery.trial_set import LEAST_TRIALS
 from calibration.dsp.folds import in_groups
 from calibration.model import Model
 from calibration.run import Run
+from calibration.scoring.blocks import chronological_blocks
 from calibration.scoring.trials import Span, TrialTask, spans
-from calibration.task import chronological_blocks
 from drivers.streams import Array
 
 LEAD_S = BASELINE_S + 0.5  # a cut leaves the next trial its baseline

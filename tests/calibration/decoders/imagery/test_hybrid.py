@@ -13,7 +13,7 @@ from calibration.decoders.imagery.nirs.classifiers import Optodes
 from calibration.decoders.imagery.nirs.fusion import FittedFusion
 from calibration.dsp.beer_lambert import channels_of, optode_pairs, unmixing
 from calibration.online.playback import decisions_of
-from calibration.task import chronological_blocks
+from calibration.scoring.blocks import chronological_blocks
 from calibration.training.pipeline import Job
 from drivers.channels.description import describe_stream
 from drivers.channels.labels import find_channels
