@@ -40,7 +40,7 @@ _FIT_AFTER_BASELINE = (
 class _Levels(Fitted):
     """What scoring needs of any state decoder's model."""
 
-    offset_share: float  # of the running mean, which `relative` outputs have lost
+    offset_share: float = 0.0  # of the running mean, which `relative` outputs have lost
     added_to_zero: Annotated[Array, Shape("n_classes")] | None = None
 
     @property
