@@ -49,7 +49,9 @@ def use():
 
 
 def labels(recording, model):
-    return [selection.label for selection in selections_of(recording, model)]
+    """What the decoder said of each selection; None if it said nothing."""
+    found = selections_of(recording, model)
+    return [(one.answer or "n/a") if one.is_answered else None for one in found]
 
 
 def with_events(recording, *added):
@@ -59,7 +61,7 @@ def with_events(recording, *added):
 
 def test_it_selects_early_among_codes_that_it_never_saw(use, model):
     found = selections_of(use, model)
-    assert [selection.label for selection in found] == TARGETS
+    assert [selection.answer for selection in found] == TARGETS
     assert all(s.confidence >= 0.95 and s.seconds < 2 + 1.5 for s in found)
 
 
@@ -101,7 +103,7 @@ def test_it_starts_without_calibration_and_gets_quicker():
     targets = ["n/a", *TARGETS, "S5"]
     recording = simulated(flicker_events(CODES, targets, 4), seed=4, **SIM)
     found = selections_of(recording, starting_model("cvep", recording.info, ()))
-    assert [selection.label for selection in found] == targets
+    assert [selection.answer for selection in found] == targets
     assert found[1].seconds > 2 + 3.9 and found[-1].seconds < 2 + 2
 
 

@@ -44,7 +44,9 @@ def plain():
 
 
 def labels(recording, model):
-    return [selection.label for selection in selections_of(recording, model)]
+    """What the decoder said of each selection; None if it said nothing."""
+    found = selections_of(recording, model)
+    return [(one.answer or "n/a") if one.is_answered else None for one in found]
 
 
 def with_events(recording, *added):
@@ -65,7 +67,7 @@ def test_the_closed_form_is_the_canonical_correlation():
 
 def test_trca_tells_phases_apart_and_stops_early(use, model):
     found = selections_of(use, model)
-    assert [selection.label for selection in found] == TARGETS
+    assert [selection.answer for selection in found] == TARGETS
     assert all(selection.seconds < 2 + 2.5 for selection in found if selection.has_typed)
 
 
@@ -117,7 +119,7 @@ def test_a_prior_breaks_a_tie_and_alone_selects_nothing(use, model):
     expecting = with_events(use, (6.2, "prior/A 1e-6 B 1e-6 C 1e-6 D 1"))
     assert labels(expecting, model) == TARGETS
     guess = selections_of(expecting, SSVEP.adjusted(model, {"abstain": False}))[1]
-    assert guess.label == "D" and guess.seconds > 2 + 2.9
+    assert guess.answer == "D" and guess.seconds > 2 + 2.9
 
 
 def test_lost_samples_do_not_shift_the_phase(use, model):
