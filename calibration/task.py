@@ -48,7 +48,10 @@ class Task(ABC):
                 raise UserError(f"{name} has no markers; it needs some like {self.example}.")
             raise UserError(
                 f"{name} has no markers like {self.example}, only {listed(found)}.",
-                Remedy("Rename them with {}.", Option("map", f"OLD={self.example}")),
+                Remedy(
+                    "Choose the decoder for that task, or rename them with {}.",
+                    Option("map", f"OLD={self.example}"),
+                ),
             )
         return recording
 

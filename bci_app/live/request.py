@@ -66,7 +66,7 @@ class RunRequest:
             raise UserError(
                 f"{self.paradigm} runs on {paradigm.needs} decisions, which a {model.decoder} "
                 "model does not make.",
-                Remedy("Train one with: {}", Command("train", paradigm.decoder)),
+                Remedy("Train one with {}.", Command("train", paradigm.decoder)),
             )
         model, settings, adjustments = settings_with_model(model, self.values, schemas)
         if paradigm.tuning:

@@ -25,6 +25,7 @@ class ClusteringSettings(MapSettings):
         150,
         ge=MIN_EPOCHS_PER_CLASS,
         le=1000,
+        title="Trials in each group",
         description="Targets to draw, and as many non-targets",
     )
     alphas: tuple[Annotated[float, Field(gt=0, lt=1)], ...] = Field(

@@ -58,14 +58,18 @@ class GridSettings(DecoderSettings):
     )
     cutoffs_hz: Frequencies = Field((5, 15, 30), description="Upper edges of the band-pass to try")
     n_derivative: Counts = Field(
-        (0, 5, 20, 24), description="How many of a channel's 24 the derivative supplies"
+        (0, 5, 20, 24),
+        title="Number of derivative features",
+        description="How many of a channel's 24 the derivative supplies",
     )
 
 
 class TimesSettings(GridSettings):
     rates_hz: Frequencies = Field((64, 128), description="Sampling rates to try")
     n_derivative: Counts = Field(
-        (0, 5, 12, 20, 24), description="How many of a channel's 24 the derivative chooses"
+        (0, 5, 12, 20, 24),
+        title="Number of derivative features",
+        description="How many of a channel's 24 the derivative chooses",
     )
 
 

@@ -34,9 +34,7 @@ def starting_model(
     """A model for this stream's EEG that knows nothing of the participant."""
     decoder = DECODERS[name]
     if not isinstance(decoder, SelfStartingDecoder):
-        raise UserError(
-            f"{name} cannot start untrained.", Remedy("Give a model with {}.", Option("model"))
-        )
+        raise UserError(f"{name} cannot start untrained.", Remedy("Give {}.", Option("model")))
     model = decoder.start(_good_channels(info, bad_channels), info.rate, classes)
     return replace(model, decoder=name, settings=decoder.settings().model_dump(mode="json"))
 

@@ -97,13 +97,28 @@ def _after_practice(outcome: Outcome) -> Outcome:
     return replace(outcome, recording=recording, decisions=decisions)
 
 
+def _task_period(recording: Recording) -> tuple[float, float]:
+    """In seconds: all of it, less a feedback run's instructions and thanks, as the run counts."""
+    states = [each for each in recording.events if each.marker.kind in ("state", "end")]
+    if not (recording.run.get("paradigm") and recording.run.get("model") and states):
+        return 0.0, np.inf
+    stop = states[-1].time if states[-1].marker.kind == "end" else np.inf
+    return states[0].time - recording.start, stop - recording.start
+
+
 def _score(detections: Sequence[Array], outcomes: Sequence[Outcome], n_unjudged: int = 0) -> Score:
     """Scores each outcome's detection times."""
     onsets = [_onsets(outcome.recording) for outcome in outcomes]
+    periods = [_task_period(outcome.recording) for outcome in outcomes]
+    detections = [
+        found[(found >= start) & (found <= stop)]
+        for found, (start, stop) in zip(detections, periods, strict=True)
+    ]
     by_outcome = [latencies(found, true) for found, true in zip(detections, onsets, strict=True)]
     hits = np.concatenate(by_outcome).tolist()
     n_false_alarms = sum(map(len, detections)) - len(hits)
-    seconds = sum(outcome.recording.seconds for outcome in outcomes)
+    spent = zip(outcomes, periods, strict=True)
+    seconds = sum(min(stop, each.recording.seconds) - start for each, (start, stop) in spent)
     return score_detections(hits, sum(map(len, onsets)), n_false_alarms, seconds, n_unjudged)
 
 

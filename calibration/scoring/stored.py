@@ -37,7 +37,7 @@ def figures_in(metrics: Mapping[str, Any]) -> list[Measure]:
 def _from_flat(key: str, metrics: Mapping[str, Any]) -> Measure | None:
     """Upgrades a measure of format 1, which kept only the flat keys, as a plug-in's results do.
 
-    None if it has no chance bound.
+    None if it has no chance bound, or does not say how many trials it rests on.
     """
     value = metrics[key]
     fields = {name: metrics[flat] for name, flat in FLAT_KEYS[key].items() if flat in metrics}
@@ -49,8 +49,10 @@ def _from_flat(key: str, metrics: Mapping[str, Any]) -> Measure | None:
             n_others = metrics.get("n_nontargets", metrics.get("n_epochs", 0) - n_targets)
             return replace(auc_measure(value, n_targets, n_others, "epochs"), chance_bound=bound)
         counted = "windows" if "n_windows" in metrics else "stimuli"
-        return Measure(key, value, metrics.get(f"n_{counted}", 0), counted, None, 0.5, bound)
-    count = fields.get("count", 0)
+        count = metrics.get(f"n_{counted}")
+        return None if count is None else Measure(key, value, count, counted, None, 0.5, bound)
+    if (count := fields.get("count")) is None:
+        return None
     if key != "balanced_accuracy":
         fields["interval"] = accuracy_interval(round(value * count), count)
     counted = FLAT_KEYS[key]["count"].removeprefix("n_")

@@ -77,7 +77,7 @@ def _stream_info(settings: BiosemiSettings) -> StreamInfo:
         raise UserError(
             "ActiView does not say what it sends.",
             Remedy(
-                "Copy it from its TCP tab, as in: {} {} {}",
+                "Copy it from its TCP tab, as in {}, {} and {}.",
                 Setting("n_channels", "64"),
                 Setting("n_exg", "8"),
                 Setting("rate_hz", "2048"),

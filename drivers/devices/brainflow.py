@@ -41,7 +41,7 @@ _FIRST_SAMPLE_S = 5.0
 _PASSED_ON = ("serial_port", "mac_address", "ip_address", "ip_port", "serial_number", "other_info")
 _ADVICE = {
     "INVALID_ARGUMENTS_ERROR": Remedy(
-        "Give what it needs: {}, mac_address, ip_address or serial_number.", Setting("serial_port")
+        "Give its port, address or serial number, as with {}.", Setting("serial_port")
     ),
     "UNABLE_TO_OPEN_PORT_ERROR": Remedy(
         "Check serial_port ({} lists them) and your right to use it.", Command("devices")

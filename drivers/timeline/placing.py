@@ -15,8 +15,8 @@ from drivers.clock import Clock
 from drivers.markers import Event, Marker
 from drivers.streams import Array, Chunk, StreamInfo
 from drivers.timeline import notices
-from drivers.timeline.course import GAP_S, Course, loss_event
-from drivers.timeline.doubt import Block, Doubt, Placed, locate_losses
+from drivers.timeline.held_samples import Block, HeldSamples, Placed, locate_losses
+from drivers.timeline.sample_clock import GAP_S, SampleClock, loss_event
 from drivers.timeline.stamp_keeper import StampKeeper
 from drivers.timeline.stamps import MarkerClocks, are_even, holes
 
@@ -42,8 +42,8 @@ class Timeline:
         self._notices = notices.Notices(info.name, info.rate)
         self._marker_clocks = MarkerClocks(info.name, clock)
         self._last_given = -math.inf  # before the sender began anew
-        self._course: Course | None = None
-        self._doubt: Doubt | None = None
+        self._course: SampleClock | None = None
+        self._doubt: HeldSamples | None = None
         self._released: list[Placed] = []  # by a restart, for the next call
         self._may_hold = True
         self.doubted_until = -math.inf  # until then, no trial should run
@@ -122,7 +122,7 @@ class Timeline:
         events = [event for _, some in parts for event in some]
         return Chunk.joined([chunk for chunk, _ in parts]), events
 
-    def _has_aligned_long(self, doubt: Doubt, now: float) -> bool:
+    def _has_aligned_long(self, doubt: HeldSamples, now: float) -> bool:
         return self._is_aligning and now - doubt.began > _MAX_ALIGNING_S
 
     # A block that fits.
@@ -146,7 +146,7 @@ class Timeline:
         may_be_step_back = error < -course.tolerance and extra_lag > course.tolerance
         may_be_step_ahead = error > course.tolerance and extra_lag < -course.tolerance
         if error > limit or may_be_step_back or may_be_step_ahead:
-            self._doubt = doubt or Doubt(now, limit, self._n_even >= _EVEN_BLOCKS)
+            self._doubt = doubt or HeldSamples(now, limit, self._n_even >= _EVEN_BLOCKS)
             self._n_even = 0
             return self._hold(course, self._doubt, block, error, now, is_numbered)
 
@@ -166,7 +166,7 @@ class Timeline:
             self._stamps.follow_drift(course)
         return chunk, events + more
 
-    def _late_limit(self, course: Course, is_numbered: bool) -> float:
+    def _late_limit(self, course: SampleClock, is_numbered: bool) -> float:
         if course.has_slipped:
             course.has_slipped = False
             return course.tolerance
@@ -178,12 +178,12 @@ class Timeline:
         self._notices.note_block(block.n_counted, now, is_regular=False)
         self._notices.forget_stall()
         before = stamp - block.n_counted / self._rate
-        course = self._course = Course(self._rate, before, self._last_given, now - stamp)
+        course = self._course = SampleClock(self._rate, before, self._last_given, now - stamp)
         self._is_aligning = True
-        self._doubt = Doubt(now, -math.inf, had_even_stamps=False)
+        self._doubt = HeldSamples(now, -math.inf, had_even_stamps=False)
         return self._hold(course, self._doubt, block, 0.0, now, numbered=False)
 
-    def _first(self, course: Course, block: Block) -> Placed:
+    def _first(self, course: SampleClock, block: Block) -> Placed:
         events = []
         if math.isfinite(self._last_given):
             n_away = round((course.newest - self._last_given) * self._rate)
@@ -198,7 +198,7 @@ class Timeline:
             chunk, more = self._by_count(course, block)
         return chunk, events + more
 
-    def _as_stamped(self, course: Course, block: Block, lag: float) -> Placed | None:
+    def _as_stamped(self, course: SampleClock, block: Block, lag: float) -> Placed | None:
         """The block with its own stamps, if they go on evenly. Exact ones may show small losses."""
         if block.lost is not None:
             return None
@@ -219,10 +219,10 @@ class Timeline:
             self._stamps.follow_drift(course)
         return placed
 
-    def _by_count(self, course: Course, block: Block) -> Placed:
+    def _by_count(self, course: SampleClock, block: Block) -> Placed:
         return block.timed(course.advance(len(block.stamps), block.lost), self._rate)
 
-    def _move_back(self, course: Course, error: float, now: float) -> list[Event]:
+    def _move_back(self, course: SampleClock, error: float, now: float) -> list[Event]:
         """Samples came before their time by the count, so the count began at a late one."""
         course.move(error)
         if -course.moved < max(GAP_S, course.tolerance):
@@ -237,12 +237,18 @@ class Timeline:
 
     # A block that does not fit.
 
-    def _keep(self, course: Course, doubt: Doubt, block: Block) -> None:
+    def _keep(self, course: SampleClock, doubt: HeldSamples, block: Block) -> None:
         times = course.ahead(len(block.stamps), block.lost) + doubt.n_counted * course.period
         doubt.keep(block, times)
 
     def _hold(
-        self, course: Course, doubt: Doubt, block: Block, error: float, now: float, numbered: bool
+        self,
+        course: SampleClock,
+        doubt: HeldSamples,
+        block: Block,
+        error: float,
+        now: float,
+        numbered: bool,
     ) -> Placed | None:
         self._keep(course, doubt, block)
         lag = now - float(block.stamps[-1])
@@ -262,7 +268,7 @@ class Timeline:
             return self._by_count(course, doubt.take())  # it has been catching up all the while
         return None
 
-    def _announce(self, doubt: Doubt, now: float) -> list[Event]:
+    def _announce(self, doubt: HeldSamples, now: float) -> list[Event]:
         if doubt.is_announced or now - doubt.began < _ANNOUNCE_S or self._is_aligning:
             return []
         if doubt.worst_lateness < GAP_S or self._course is None:
@@ -272,7 +278,7 @@ class Timeline:
         self._notices.tell(notices.IN_DOUBT, doubt.worst_lateness)
         return [Event(self._course.last_given + self._course.period, TIME_IN_DOUBT)]
 
-    def _end_doubt(self, doubt: Doubt, has_caught_up: bool) -> None:
+    def _end_doubt(self, doubt: HeldSamples, has_caught_up: bool) -> None:
         self._doubt = None
         if doubt.is_announced:
             self.doubted_until = -math.inf
@@ -280,7 +286,7 @@ class Timeline:
             self._notices.tell(notices.CAUGHT_UP, doubt.worst_lateness)
         self._notices.note_on_time(has_caught_up and not doubt.is_announced, doubt.worst_lateness)
 
-    def _settle(self, course: Course, doubt: Doubt, error: float, now: float) -> Placed:
+    def _settle(self, course: SampleClock, doubt: HeldSamples, error: float, now: float) -> Placed:
         """The arrivals tell how much was lost, and the rest of the stamps' `error` is a step."""
         window = doubt.windows[-1]
         block = doubt.take()
@@ -309,14 +315,16 @@ class Timeline:
             course.forget()
         return placed
 
-    def _with_loss(self, course: Course, block: Block, missing_s: float, step: float) -> Placed:
+    def _with_loss(
+        self, course: SampleClock, block: Block, missing_s: float, step: float
+    ) -> Placed:
         errors = block.stamps - step - course.ahead(len(block.stamps), block.lost)
         errors = np.nan_to_num(errors, nan=math.inf)
         lost = locate_losses(errors, max(missing_s, 0.0), course.tolerance, course.period)
         return self._by_count(course, block._replace(lost=block.lost + lost))
 
-    def _settle_unproven(self, doubt: Doubt) -> Placed:
-        """By the count, which is all there is to go by. The trial is void."""
+    def _settle_unproven(self, doubt: HeldSamples) -> Placed:
+        """Times held samples by their count, and voids the trial."""
         course = self._course
         assert course
         if self._is_aligning:
@@ -331,7 +339,7 @@ class Timeline:
             events.insert(0, void)
         return chunk, events
 
-    def _align(self, course: Course, doubt: Doubt) -> Placed:
+    def _align(self, course: SampleClock, doubt: HeldSamples) -> Placed:
         """Starts the course at the earliest of the first samples' arrivals."""
         self._is_aligning = False
         self._doubt = None

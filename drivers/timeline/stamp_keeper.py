@@ -5,7 +5,7 @@ from collections import deque
 
 from drivers.streams import Array
 from drivers.timeline import notices
-from drivers.timeline.course import GAP_S, Course
+from drivers.timeline.sample_clock import GAP_S, SampleClock
 from drivers.timeline.stamps import SAME_CLOCK_S, SignalClock
 
 _MAX_STEPS = 5  # so many steps within `_ERRATIC_S` make the stamps worthless
@@ -54,7 +54,7 @@ class StampKeeper:
         self._clock.shift(skew)
         return skew
 
-    def undo_step(self, course: Course, step: float, now: float) -> None:
+    def undo_step(self, course: SampleClock, step: float, now: float) -> None:
         if self._clock is None or not self._clock.is_known:
             return
         self._clock.undo_step(step)
@@ -66,7 +66,7 @@ class StampKeeper:
             course.shift_lags(course.least_lag)
             self._notices.tell_once(notices.ERRATIC)
 
-    def follow_drift(self, course: Course) -> None:
+    def follow_drift(self, course: SampleClock) -> None:
         """Stamps from a wall clock, or from the sender's own count, drift from their arrivals."""
         if self._clock is None or not self._clock.is_known:
             return

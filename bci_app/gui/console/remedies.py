@@ -10,9 +10,9 @@ from drivers.settings import Settings
 
 _OPTIONS = {
     "map": "the marker renaming",
-    "model": "the choice of model",
+    "model": "the model",
     "montage": "a montage",
-    "rate": "the field for the sampling rate",
+    "rate": "the sampling rate",
     "root": "study folder",
     "unpaced": "“Fast-forward”",
     "with-free-text": "the box “Include free text”",
@@ -34,7 +34,7 @@ def _words_for(control: Control) -> str | None:
 
 
 def _with_example(words: str, example: str) -> str:
-    is_placeholder = example.isupper() and len(example) > 1
+    is_placeholder = len(example) > 1 and example.partition("=")[0].isupper()
     return f"{words} ({example})" if example and not is_placeholder else words
 
 

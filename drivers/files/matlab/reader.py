@@ -91,7 +91,7 @@ def _described(run: MatlabRun) -> tuple[StreamInfo, Array]:
         raise UserError(
             f"{run.path} states no sampling rate under a usual name.",
             Remedy(
-                "Give it with {}, or name its variable with {}. {}",
+                "Give {}, or name its variable with {}. {}",
                 Option("rate", "HZ"),
                 Setting("mat_rate"),
                 contents(run.tree),

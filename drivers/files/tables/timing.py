@@ -161,7 +161,7 @@ def sampling_rate(path: Path, layout: ColumnLayout, times: Timing, given: float 
             "%s is read at %g Hz, as its time column shows. %s",
             path,
             rate,
-            Remedy("See {}.", Option("rate")),
+            Remedy("If that is wrong, give {}.", Option("rate")),
         )
         return rate
     elif layout.default_rate:
@@ -169,7 +169,7 @@ def sampling_rate(path: Path, layout: ColumnLayout, times: Timing, given: float 
             "%s does not say its rate, and is read at the device's usual %g Hz. %s",
             path,
             layout.default_rate,
-            Remedy("See {}.", Option("rate")),
+            Remedy("If that is wrong, give {}.", Option("rate")),
         )
         return layout.default_rate
     if times.uneven_lines and not shown:
@@ -177,7 +177,7 @@ def sampling_rate(path: Path, layout: ColumnLayout, times: Timing, given: float 
         raise UserError(
             f"The times in {path} are too uneven to show its sampling rate, as from line {before} "
             f"to line {after}.",
-            Remedy("Correct them, or give the rate with {}.", Option("rate", "HZ")),
+            Remedy("Correct them, or give {}.", Option("rate", "HZ")),
         )
     hint = f"; its times suggest about {shown:.4g} Hz" if shown else ""
     raise UserError(f"{path} does not say its sampling rate{hint}.", GIVE_RATE)

@@ -13,7 +13,7 @@ from drivers.files.xdf.even_times import EvenTimes
 from drivers.files.xdf.index import Stream, index_streams
 from drivers.files.xdf.run import RunFile, run_header
 from drivers.markers import Event
-from drivers.remedies import Option, Remedy, Setting
+from drivers.remedies import GIVE_RATE, Remedy, Setting
 from drivers.senders.choice import Candidate, matching
 from drivers.senders.marker_stream import Copies, MarkerStream, is_marker_stream
 from drivers.senders.signal_stream import SignalStream
@@ -56,11 +56,7 @@ def _choose(path: Path, signals: list[Candidate], wanted: str | None) -> int:
     if len(found) != 1:
         raise UserError(
             f"{path} holds the signals {listed(map(str, numbered))}.",
-            Remedy(
-                "Choose one with {} or {}.",
-                Setting("stream", "NAME"),
-                Setting("stream", "type=TYPE"),
-            ),
+            Remedy("Choose one with {}, or by its type, as type=TYPE.", Setting("stream", "NAME")),
         )
     return found[0]
 
@@ -88,7 +84,7 @@ def _main_signal(path: Path, streams: list[Stream], settings: FileSettings) -> S
         if not settings.rate_hz:
             raise UserError(
                 f"{path}: {_candidate(chosen)} states no rate.",
-                Remedy("Give it with {}.", Option("rate")),
+                GIVE_RATE,
             )
         chosen.rate = settings.rate_hz
     return chosen

@@ -169,3 +169,8 @@ def test_a_perfect_auc_of_few_trials_has_a_wide_interval():
     low, high = auc_measure(1.0, 3, 3, "trials").interval
     assert low < 0.6 and high == 1
     assert auc_measure(0.8, 500, 500, "trials").interval == pytest.approx((0.773, 0.827), abs=0.003)
+
+
+def test_a_plug_ins_accuracy_without_a_count_is_shown_as_a_plain_figure():
+    results = {"accuracy": 0.7, "chance_bound": 0.6, "n_right": 7}
+    assert not measures_in(results) and len(figures_in(results)) == 3

@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import av
 import numpy as np
@@ -7,7 +8,8 @@ import pytest
 from bci_app.live.run import RunRequest, perform
 from bci_app.live.screen import NoScreen
 from calibration.decisions import Decision
-from calibration.scoring.movements import latencies
+from calibration.scoring.movements import MovementTask, latencies
+from calibration.task import Outcome
 from drivers.errors import UserError
 from drivers.files.reading import read_recording
 from drivers.markers import TRIGGER, Event, Marker
@@ -154,3 +156,11 @@ def test_a_movement_without_output_is_not_called_missed():
     assert tally.add([9.9], [10, 20, 30], math.inf) == ["hit", "void", "miss"]
     assert tally.score().metrics["hit_rate"] == pytest.approx(1 / 3)
     assert "1 could not be judged" in tally.score().summary
+
+
+def test_a_detection_during_the_instructions_is_no_false_alarm_in_a_replay_either(lab):
+    recording = read_recording(lab.feedback("readiness").recording)
+    early = Decision(0.5, None, "detection", "move", 1.0)
+    for run, n_false_alarms in ((recording.run, 0), ({}, 1)):
+        outcome = Outcome(replace(recording, run=run), lab.model("readiness"), [early])
+        assert MovementTask().score([outcome]).metrics["n_false_alarms"] == n_false_alarms

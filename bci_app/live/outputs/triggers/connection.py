@@ -17,7 +17,7 @@ from drivers.errors import UserError
 from drivers.markers import Event
 from drivers.peripherals.trigger_box import TriggerBox, TriggerSettings
 from drivers.peripherals.trigger_codes import MAX_CODE, CodeTable, reserved_codes
-from drivers.remedies import Option, Remedy
+from drivers.remedies import Option, Remedy, Setting
 from drivers.ring import RingReader
 
 log = logging.getLogger(__name__)
@@ -38,7 +38,7 @@ def trigger_settings(settings: Mapping[str, Any], unpaced: bool) -> TriggerSetti
     if unpaced:
         raise UserError(
             "Triggers are sent in real time only.",
-            Remedy("Leave out {} or trigger_port.", Option("unpaced")),
+            Remedy("Leave out {} or {}.", Option("unpaced"), Setting("trigger_port")),
         )
     return first
 

@@ -83,12 +83,12 @@ class _BandScorer:
         self._band_pass.reset()
         self._power.reset()
 
-    def scores(self, samples: Array, weight: float, is_lesson: bool) -> Array | None:
+    def scores(self, samples: Array, weight: float, is_labelled: bool) -> Array | None:
         """(n_scores,), or None until a window has passed. `weight` is as in `Recentring.add`."""
         self.finish_step()
         passed = self._band_pass(samples)
         self._unlearnt = passed, weight
-        if is_lesson and self.learner:
+        if is_labelled and self.learner:
             self.learner.add(passed)
         power = self._power(passed.dot(self._filters.filters))
         if power is None:
@@ -111,8 +111,8 @@ class MotorRunner(SlidingRunner):
         self._sample_s = 1 / model.rate
         self._steps_a_second = max(round(1 / self.step_s), len(BANDS))
         self._n_steps = 0
-        self._lesson: Mark | None = None  # the cue of the trial that is to be learnt from
-        self._lesson_s = 0.0
+        self._labelled_trial: Mark | None = None  # the cue of the trial that is to be learnt from
+        self._labelled_s = 0.0
 
     def restart(self) -> None:
         for band in self._bands:
@@ -130,25 +130,25 @@ class MotorRunner(SlidingRunner):
         return self._bands[turn] if seconds and turn < len(self._bands) else None
 
     def scores(self, samples: Array) -> Array | None:
-        is_lesson = self._is_lesson()
-        self._lesson_s += is_lesson * self.step_s
+        is_labelled = self._is_labelled()
+        self._labelled_s += is_labelled * self.step_s
         self._n_steps += 1
         if band_in_turn := self._band_to_recentre(self._n_steps):
             band_in_turn.recentre(self.is_neutral)
         weight = self._sample_s * (CUED_WEIGHT if self.in_trial else 1)
         if not self.is_window_clean:
             weight = 0.0
-        by_band = [band.scores(samples, weight, is_lesson) for band in self._bands]
+        by_band = [band.scores(samples, weight, is_labelled) for band in self._bands]
         given = [scores for scores in by_band if scores is not None]
         if len(given) < len(by_band):
             return None
         return self._fitted.slope * (sum(given) - self._centre)
 
-    def _is_lesson(self) -> bool:
+    def _is_labelled(self) -> bool:
         """Whether the next block is clean, and within the interval of a cue to learn from."""
-        if self._lesson is None or not self.is_window_clean:
+        if self._labelled_trial is None or not self.is_window_clean:
             return False
-        since_cue = self._n_steps * self.block - self._lesson.index
+        since_cue = self._n_steps * self.block - self._labelled_trial.index
         return self._start <= since_cue < self._stop
 
     def mark(self, mark: Mark) -> Iterator[Answer]:
@@ -156,24 +156,24 @@ class MotorRunner(SlidingRunner):
         if not self.supervised:
             return
         if mark.marker.kind in VOIDING_KINDS:
-            self._lesson = None
+            self._labelled_trial = None
         elif mark.marker == END or mark.marker.kind == "cue":
-            self._end_lesson()
+            self._end_labelled_trial()
             if mark.marker.kind == "cue" and mark.marker.value in self._classes:
-                self._begin_lesson(mark)
+                self._begin_labelled_trial(mark)
 
-    def _begin_lesson(self, cue: Mark) -> None:
-        self._lesson = cue
-        self._lesson_s = 0.0
+    def _begin_labelled_trial(self, cue: Mark) -> None:
+        self._labelled_trial = cue
+        self._labelled_s = 0.0
         for band in self._bands:
             assert band.learner
             band.learner.begin_trial()
 
-    def _end_lesson(self) -> None:
+    def _end_labelled_trial(self) -> None:
         start_s, stop_s = self._fitted.interval_s
         least_s = min(_LEAST_LESSON_S, (stop_s - start_s) / 2)
-        if self._lesson and self._lesson_s >= least_s:
+        if self._labelled_trial and self._labelled_s >= least_s:
             for band in self._bands:
-                band.learn(self._classes.index(self._lesson.marker.value))
+                band.learn(self._classes.index(self._labelled_trial.marker.value))
             self._centre = self._fitted.centre + sum(band.centre_shift for band in self._bands)
-        self._lesson = None
+        self._labelled_trial = None

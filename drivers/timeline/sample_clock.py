@@ -33,7 +33,7 @@ def _multiples(period: float, n_samples: int) -> Array:
     return np.arange(1.0, n_samples + 1) * period
 
 
-class Course:
+class SampleClock:
     """A line from sample counts to seconds, and what is usual for the stamps about it.
 
     A block's *error* is its last stamp minus the line, and its *lag* is its arrival minus that

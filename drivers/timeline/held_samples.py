@@ -10,7 +10,7 @@ import numpy as np
 
 from drivers.markers import Event
 from drivers.streams import Array, Chunk
-from drivers.timeline.course import loss_event
+from drivers.timeline.sample_clock import loss_event
 
 Placed = tuple[Chunk, list[Event]]
 
@@ -54,7 +54,7 @@ class Window(NamedTuple):
     lag: float = math.inf  # the least arrival minus the stamp
 
 
-class Doubt:
+class HeldSamples:
     """Begins at a block whose stamp does not fit the count, and ends at one within `limit` of it.
 
     A backlog shrinks, a loss leaves the samples late for good, and a step of the sender's clock
