@@ -48,7 +48,7 @@ class Acquisition:
     @property
     def time_is_in_doubt(self) -> bool:
         timeline = self.source.timeline
-        return timeline is not None and self._clock.now() < timeline.held_samplesed_until
+        return timeline is not None and self._clock.now() < timeline.doubted_until
 
     def start(self) -> None:
         self.source.start()

@@ -231,7 +231,7 @@ def test_a_live_stream_is_chosen_by_type():
 
 
 def test_a_stream_without_a_rate_takes_the_one_given(tmp_path):
-    with pytest.raises(UserError, match=r"states no rate\. Give it with --rate"):
+    with pytest.raises(UserError, match=r"states no rate\. Give --rate HZ"):
         recorded(tmp_path, amplifier(rate=0))
     assert recorded(tmp_path, amplifier(rate=0), rate_hz=RATE).seconds == 1
 

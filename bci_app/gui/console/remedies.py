@@ -34,7 +34,7 @@ def _words_for(control: Control) -> str | None:
 
 
 def _with_example(words: str, example: str) -> str:
-    is_placeholder = len(example) > 1 and example.partition("=")[0].isupper()
+    is_placeholder = (example.isupper() and len(example) > 1) or example.startswith("OLD=")
     return f"{words} ({example})" if example and not is_placeholder else words
 
 

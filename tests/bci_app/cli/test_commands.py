@@ -74,7 +74,7 @@ def test_replay_cautions_from_inside_the_runs_folder(bci, lab, tmp_path, monkeyp
 
 def test_the_model_remembers_its_map(bci, data, tmp_path):
     *calibration, test = sorted((data / "motor" / "physionet-2").iterdir())
-    assert "T0, T1 and T2. Rename them with --map" in bci(
+    assert "T0, T1 and T2. Choose the decoder for that task, or rename them with --map" in bci(
         "train", "csp", test, "-o", tmp_path / "m", fails=True
     )
     bci(

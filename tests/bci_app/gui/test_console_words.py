@@ -47,6 +47,7 @@ def test_the_lower_floors_name_the_command_line_only_in_remedies():
     [
         (Option("montage"), "--montage", "a montage"),
         (Option("map", "A=cue/left"), "--map A=cue/left", "the marker renaming (A=cue/left)"),
+        (Option("map", "OLD=cue/left"), "--map OLD=cue/left", "the marker renaming"),
         (Setting("no_such", "pooled"), "--set no_such=pooled", "the setting “No such” (pooled)"),
         (Setting("no_such", "NAME"), "--set no_such=NAME", "the setting “No such”"),
         (Command("train", "erp"), "bci train erp", "the Train page"),

@@ -1,5 +1,6 @@
 import datetime
 import json
+import sys
 
 import mffpy
 import mne
@@ -191,6 +192,7 @@ def test_a_nedf_without_an_accelerometer(tmp_path):
     assert markers(recording) == [(0.022, "trigger/7")]
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows lets only administrators make links")
 def test_a_link_to_another_folder_is_not_passed_over_in_silence(tmp_path, caplog):
     for name in ("library/anna", "elsewhere/ben"):
         (tmp_path / name).mkdir(parents=True)

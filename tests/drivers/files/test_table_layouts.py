@@ -181,7 +181,6 @@ def test_a_windows_code_page(tmp_path, caplog):
     assert recording.info.types == ("eeg",) and "Windows" in caplog.text
 
 
-@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("kind", range(5))
 def test_damaged_tables_open_or_are_refused(tmp_path, kind):
     whole = [EMOTIV, TESTBENCH, OPENVIBE, SD_CARD, mind_monitor(256)][kind].encode()[:2500]

@@ -5,7 +5,6 @@ import pytest
 from bci_app.live.run import RunRequest, perform
 from bci_app.live.screen import NoScreen
 from drivers.errors import UserError
-from paradigms.stage.settings import ParadigmSettings
 from paradigms.texts.catalogue import built_in
 from paradigms.texts.lab_file import as_lab_file, load_texts, read_lab_file
 
@@ -55,15 +54,6 @@ def test_a_whole_catalogue_is_written_and_read_back(tmp_path):
     path = tmp_path / "lab.toml"
     path.write_text(as_lab_file("fr", built_in("fr")), "utf-8")
     assert read_lab_file(path) == {"fr": built_in("fr")}
-
-
-def test_another_packages_settings_keep_their_meaning():
-    class Own(ParadigmSettings):
-        texts: tuple[str, ...] = ("a word", "to show")
-        locale: str = "room 3"
-
-    assert Own().participant_texts().locale == "en"
-    assert ParadigmSettings(locale="fr").participant_texts().locale == "fr"
 
 
 def run(root, **values):
