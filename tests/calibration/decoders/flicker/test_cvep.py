@@ -1,8 +1,6 @@
 """`cvep` on the simulated participant, and on real recordings where they are at hand."""
 
-import os
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -178,8 +176,8 @@ def test_it_needs_an_occipital_channel():
     assert {"Oz", "O1", "POz"} < set(visual_channels(montage_channels("cap64"), 12))
 
 
-def test_a_real_recording():
-    files = sorted(Path(os.environ.get("BCI_DATA", "")).glob("cvep/thielen-1/*.fif"))
+def test_a_real_recording(data):
+    files = sorted(data.glob("cvep/thielen-1/*.fif"))
     if not files:
         pytest.skip("BCI_DATA does not name a folder with cvep/thielen-1")
     metrics = evaluate(Job("cvep", files)).pooled.metrics

@@ -1,8 +1,6 @@
 """`ssvep` on the simulated participant, and on real recordings where they are at hand."""
 
-import os
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -158,8 +156,8 @@ def test_too_short_a_calibration_is_refused(use):
         calibrated(use)
 
 
-def test_a_real_recording():
-    files = sorted(Path(os.environ.get("BCI_DATA", "")).glob("ssvep/exoskeleton-03/*.fif"))
+def test_a_real_recording(data):
+    files = sorted(data.glob("ssvep/exoskeleton-03/*.fif"))
     if not files:
         pytest.skip("BCI_DATA does not name a folder with ssvep/exoskeleton-03")
     metrics = evaluate(Job("ssvep", files)).pooled.metrics
