@@ -171,7 +171,8 @@ def result_without_text(result: Mapping[str, Any]) -> dict[str, Any]:
 def _summary(figures: Mapping[str, Any]) -> str:
     parts = ["free text, left out"]
     if "n_selections" in figures:
-        parts.append(f"{figures['n_selections']} selections")
+        count = figures["n_selections"]
+        parts.append("1 selection" if count == 1 else f"{count} selections")
         if "n_unanswered" in figures:
             parts[-1] += f", of which {figures['n_unanswered']} typed nothing"
     if "characters_per_minute" in figures:

@@ -49,7 +49,8 @@ class SpellingTally:
         if self.n_flashes:  # flicker has none
             figures["flashes_per_selection"] = self.n_flashes / n_selections
         measures = []
-        counts = f"{n_selections} selections, of which {n_unanswered} typed nothing"
+        noun = "selection" if n_selections == 1 else "selections"
+        counts = f"{n_selections} {noun}, of which {n_unanswered} typed nothing"
         if self.original:
             measures.append(accuracy := accuracy_of(self.trials, 1 / self.n_choices, "selections"))
             counts = accuracy_in_words(accuracy)
