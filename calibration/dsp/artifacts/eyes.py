@@ -120,4 +120,4 @@ def _unlocked_pattern(by_class: Sequence[Array], weights: Array) -> Array:
     patterns = np.array([second_moment(epochs) @ weights for epochs in by_class])
     powers = patterns @ weights
     pattern = patterns[powers.argmax()] - patterns[powers.argmin()]
-    return pattern * np.sqrt(2 / max(np.ptp(powers), 1e-12))
+    return pattern * np.sqrt(2 / max(float(np.ptp(powers)), 1e-12))

@@ -57,7 +57,7 @@ class Lines:
         self.beside = is_probe_of[:, probes] / np.maximum(is_beside.sum(axis=1, keepdims=True), 1)
         self.pairs = np.nonzero(self.beside)  # of a line and one of its probes
         self.bins_by_band = [
-            np.flatnonzero(self.bin_bands == band) for band in range(line_bands.max() + 1)
+            np.flatnonzero(self.bin_bands == band) for band in range(int(line_bands.max()) + 1)
         ]
         self._interval_s = filter_bank.stride(rate) / rate
         self._first_waves = self._waves_at(np.arange(_LONGEST_BLOCK) * self._interval_s)
